@@ -1,0 +1,21 @@
+"""The errors that autode raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class UsageError(ValueError):
+    """A mistake in the user's input. The message names the cause and the remedy."""
+
+
+class OperatorError(RuntimeError):
+    """An operator raised or broke its contract. The message names it and its source line."""
+
+
+def unknown(what: str, name: object, choices: Iterable[object]) -> UsageError:
+    """The error for a name that is none of `choices`, with the nearest one as a suggestion."""
+    names = [str(choice) for choice in choices]
+    by_lower_case = {choice.lower(): choice for choice in names}
+    near = get_close_matches(str(name).lower(), by_lower_case, n=1)
+    hint = f" Did you mean {by_lower_case[near[0]]!r}?" if near else ""
+    return UsageError(f"Unknown {what} {name!r}.{hint} Valid choices: {', '.join(names)}.")
