@@ -1,0 +1,1 @@
+"""Objectives over a box, and the suites that group them."""

@@ -1,0 +1,99 @@
+"""What the engine needs to know of an objective."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from autode._errors import UsageError
+
+if TYPE_CHECKING:
+    from autode._jit import Kernel
+
+
+def __getattr__(name: str) -> Any:
+    """`OBJECTIVE_SIGNATURE`, the type of `kernel(points, values, data, work, rng)`.
+
+    It is built on demand because it needs numba.
+    """
+    if name != "OBJECTIVE_SIGNATURE":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from numba import float64, void
+
+    from autode._jit import GENERATOR
+
+    return void(float64[:, ::1], float64[::1], float64[::1], float64[::1], GENERATOR)
+
+
+class Native(NamedTuple):
+    """A compiled objective, its constants (which it only reads) and its scratch space."""
+
+    kernel: "Kernel"
+    data: np.ndarray
+    work: np.ndarray
+
+
+class Problem:
+    """An objective to minimise over a box. Subclasses define `evaluate`."""
+
+    stops_at_target = True
+
+    def __init__(
+        self,
+        name: str,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        f_opt: float | None = None,
+        x_opt: np.ndarray | None = None,
+    ) -> None:
+        self.name = name
+        self.lower = np.array(lower, dtype=float)
+        self.upper = np.array(upper, dtype=float)
+        self.f_opt = f_opt
+        self.x_opt = x_opt
+
+    @property
+    def dim(self) -> int:
+        return len(self.lower)
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """A (lower, upper) pair for each variable."""
+        return np.column_stack((self.lower, self.upper))
+
+    @property
+    def search_lower(self) -> np.ndarray:
+        """The lower corner of the box that the engine searches."""
+        return self.lower
+
+    @property
+    def search_upper(self) -> np.ndarray:
+        """The upper corner of the box that the engine searches."""
+        return self.upper
+
+    def to_user(self, points: np.ndarray) -> np.ndarray:
+        """Map search coordinates to the user's."""
+        return points
+
+    def evaluate(self, points: np.ndarray) -> np.ndarray:
+        """The values of an (m, n) array of points in search coordinates."""
+        raise NotImplementedError
+
+    def native(self, capacity: int) -> Native | None:
+        """The compiled form for batches of up to `capacity` points, if there is one."""
+        return None
+
+    def __call__(self, x: ArrayLike) -> Any:
+        """A float for one point of shape (n,); an array for a batch of shape (m, n)."""
+        points = np.asarray(x, dtype=float)
+        if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
+            raise UsageError(
+                f"{self.name} takes one point of shape ({self.dim},) or a batch of shape "
+                f"(m, {self.dim}), not shape {points.shape}."
+            )
+        values = self.evaluate(np.ascontiguousarray(points.reshape(-1, self.dim)))
+        return float(values[0]) if points.ndim == 1 else values
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}, dim {self.dim}>"
