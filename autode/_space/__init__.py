@@ -1,0 +1,1 @@
+"""Search spaces: derived from the registry, or read from ConfigSpace files."""

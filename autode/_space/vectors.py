@@ -1,0 +1,142 @@
+"""A ConfigSpace as arrays: thousands of samples and neighbours at the price of a few.
+
+A row is a configuration in ConfigSpace's vector form: the index of a choice, a number scaled
+to [0, 1], or NaN for an inactive hyperparameter.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from ConfigSpace import CategoricalHyperparameter, ConfigurationSpace, OrdinalHyperparameter
+from ConfigSpace.hyperparameters import (
+    FloatHyperparameter,
+    IntegerHyperparameter,
+    NumericalHyperparameter,
+)
+
+SIGNIFICANT_DIGITS = 4
+NEIGHBOUR_STEP = 0.15
+
+
+class VectorSpace:
+    """Samples, varies, lists and decodes the configurations of a space."""
+
+    def __init__(self, space: ConfigurationSpace) -> None:
+        self.space = space
+        # ConfigSpace keeps parents before their children.
+        self.parameters = list(space.values())
+        self.names = list(space)
+        self.categorical = np.array(
+            [isinstance(each, CategoricalHyperparameter) for each in self.parameters], dtype=bool
+        )
+        self._varies = np.array([each.size > 1 for each in self.parameters], dtype=bool)
+        self._defaults = np.array([each.to_vector(each.default_value) for each in self.parameters])
+
+    def sample(self, count: int, rng: np.random.RandomState) -> np.ndarray:
+        """Draw `count` rows and return those that are not forbidden."""
+        rows = self.deactivate(self._draw(count, rng))
+        return rows[self.allowed(rows)]
+
+    def neighbours(self, rows: np.ndarray, rng: np.random.RandomState) -> np.ndarray:
+        """Change one active hyperparameter of each row; a forbidden change is undone."""
+        chosen = np.argmax(rng.random(rows.shape) * (~np.isnan(rows) & self._varies), axis=1)
+        # A hyperparameter that the change activates starts at its default half of the time.
+        fresh = self._draw(len(rows), rng)
+        fresh[rng.random(len(rows)) < 0.5] = self._defaults
+        varied = np.where(np.isnan(rows), fresh, rows)
+        for column in np.unique(chosen):
+            where = chosen == column
+            varied[where, column] = self._vary(column, varied[where, column], rng)
+        varied = self.deactivate(varied)
+        return np.where(self.allowed(varied)[:, None], varied, rows)
+
+    def all_rows(self, limit: int) -> np.ndarray | None:
+        """Every configuration, or None when there may be more than `limit`."""
+        if math.prod(float(each.size) for each in self.parameters) > limit:
+            return None
+        levels = [
+            each.to_vector(np.arange(each.lower, each.upper + 1))
+            if isinstance(each, IntegerHyperparameter)
+            else range(int(each.size))
+            for each in self.parameters
+        ]
+        rows = self.deactivate(np.array(list(itertools.product(*levels)), dtype=float))
+        return np.array(list({row.tobytes(): row for row in rows[self.allowed(rows)]}.values()))
+
+    def encode(self, values: Mapping[str, Any]) -> np.ndarray:
+        """The row nearest to `values`: numbers are clipped, and anything else is the default."""
+        row = self._defaults.astype(float)
+        for column, parameter in enumerate(self.parameters):
+            value = values.get(parameter.name)
+            if isinstance(parameter, NumericalHyperparameter):
+                if isinstance(value, int | float):
+                    value = min(max(value, parameter.lower), parameter.upper)
+                    row[column] = parameter.to_vector(value)
+            elif value is not None and parameter.legal_value(value):
+                row[column] = parameter.to_vector(value)
+        return self.deactivate(row[None])[0]
+
+    def decode(self, rows: np.ndarray) -> list[dict[str, Any]]:
+        """The active values of each row in plain Python, with reals rounded to be readable."""
+        decoded: list[dict[str, Any]] = [{} for _ in rows]
+        for parameter, column in zip(self.parameters, rows.T, strict=True):
+            active = np.flatnonzero(~np.isnan(column))
+            if len(active):
+                for index, value in zip(active, _values(parameter, column[active]), strict=True):
+                    decoded[index][parameter.name] = value
+        return decoded
+
+    def deactivate(self, rows: np.ndarray) -> np.ndarray:
+        """Blank, in place, the values whose conditions do not hold."""
+        for column, name in enumerate(self.names):
+            for condition in self.space.parent_conditions_of[name]:
+                rows[~condition.satisfied_by_vector_array(rows.T), column] = np.nan
+        return rows
+
+    def allowed(self, rows: np.ndarray) -> np.ndarray:
+        forbidden = np.zeros(len(rows), dtype=bool)
+        for clause in self.space.forbidden_clauses:
+            forbidden |= clause.is_forbidden_vector_array(rows.T)
+        return ~forbidden
+
+    def _draw(self, count: int, rng: np.random.RandomState) -> np.ndarray:
+        columns = [each.sample_vector(count, seed=rng) for each in self.parameters]
+        return np.array(columns, dtype=float).T.copy()
+
+    def _vary(self, column: int, values: np.ndarray, rng: np.random.RandomState) -> np.ndarray:
+        parameter = self.parameters[column]
+        if not self._varies[column]:
+            return values
+        if self.categorical[column]:
+            return (values + rng.randint(1, parameter.size, len(values))) % parameter.size
+        steps = rng.normal(0, NEIGHBOUR_STEP, len(values))
+        if isinstance(parameter, OrdinalHyperparameter):
+            moves = np.sign(steps) * np.ceil(np.abs(steps) * parameter.size)
+            return np.clip(values + moves, 0, parameter.size - 1)
+        moved = np.clip(values + steps, 0, 1)
+        if isinstance(parameter, IntegerHyperparameter):
+            return parameter.to_vector(parameter.to_value(moved))
+        return moved
+
+
+def choices_of(parameter: Any) -> list[Any]:
+    """The values of a categorical, an ordinal or a constant."""
+    if isinstance(parameter, CategoricalHyperparameter):
+        return list(parameter.choices)
+    if isinstance(parameter, OrdinalHyperparameter):
+        return list(parameter.sequence)
+    return [parameter.value]
+
+
+def _values(parameter: Any, column: np.ndarray) -> list[Any]:
+    if isinstance(parameter, FloatHyperparameter):
+        lower, upper = float(parameter.lower), float(parameter.upper)
+        rounded = (float(f"{value:.{SIGNIFICANT_DIGITS}g}") for value in parameter.to_value(column))
+        return [min(max(value, lower), upper) for value in rounded]
+    if isinstance(parameter, IntegerHyperparameter):
+        return parameter.to_value(column).tolist()
+    choices = choices_of(parameter)
+    return [choices[int(index)] for index in column]

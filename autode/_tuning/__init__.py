@@ -1,0 +1,1 @@
+"""Tuning: SMAC races configurations, then the winner is chosen, tested and explained."""
