@@ -1,0 +1,34 @@
+"""A registry as bytes, for workers in other processes."""
+
+import pickle
+from typing import TYPE_CHECKING
+
+import cloudpickle
+
+from autode._errors import UsageError
+
+if TYPE_CHECKING:
+    from autode._execution.runner import Runner
+    from autode._plugins.registry import Registry
+
+
+def pack(registry: "Registry") -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(registry.shipment()))
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        raise UsageError(
+            f"A plugin or suite cannot be sent to the workers ({error}). Create such objects "
+            "inside the function that uses them, or use one worker."
+        ) from error
+
+
+def unpack(shipment: bytes) -> "Runner":
+    """A runner for the packed registry, with BLAS on one thread from now on."""
+    from threadpoolctl import threadpool_limits
+
+    from autode._execution.runner import Runner
+    from autode._plugins.registry import Registry
+
+    runner = Runner(Registry.from_shipment(pickle.loads(shipment)))
+    threadpool_limits(1)
+    return runner

@@ -1,0 +1,61 @@
+"""What goes to a worker and what comes back: plain data only."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+# The attributes of a result that every run record keeps, and those kept on request.
+MEASURES = (
+    "fun",
+    "error",
+    "aocc",
+    "pois",
+    "pors",
+    "violation_rate",
+    "cosine",
+    "cosine_undefined",
+    "diversity",
+    "nfev",
+    "spent",
+    "budget",
+    "nan_count",
+    "restarts",
+    "generations",
+    "success",
+)
+DETAILS = ("x", "hits", "trace", "history", "cosine_histogram")
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    """One run of one configuration on one problem."""
+
+    suite: str
+    function: int | str
+    instance: int
+    dim: int | None
+    config: Mapping[str, Any]
+    budget: int | str | None
+    seed: int
+    stop_at_target: bool | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """Runs that succeed or crash together. `detail` names the `DETAILS` to keep."""
+
+    runs: Sequence[RunSpec]
+    detail: Collection[str] = ()
+
+    def __post_init__(self) -> None:
+        if strangers := set(self.detail) - set(DETAILS):
+            raise ValueError(f"detail {sorted(strangers)} is not among {DETAILS}")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A record for each run of a task; or no records and `crash`, which says what went wrong."""
+
+    records: list[dict[str, Any]] = field(default_factory=list)
+    crash: str | None = None
+    seconds: float = field(default=0.0, compare=False)
