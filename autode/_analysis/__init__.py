@@ -1,0 +1,1 @@
+"""Statistics of finished runs. Nothing here reads a file or draws."""
