@@ -1,0 +1,217 @@
+"""A numba type that holds eight floats and computes like one, and primitives for both.
+
+A formula written for one point thus evaluates eight. LLVM maps the type onto whatever vector
+registers the CPU has, so nothing rests on its loop vectoriser, and every lane takes the same
+instructions: a result cannot depend on its neighbours. Products may fuse with sums; there is no
+other liberty with IEEE arithmetic.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing import templates
+from numba.extending import lower_builtin, models, register_model
+
+WIDTH = 8
+
+Real = Any  # a float, or lanes of floats
+
+_DOUBLE, _WORD, _INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_FUSED = ("contract",)
+_SOURCE = Path(__file__).read_bytes()
+
+
+class _Lanes(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(name=f"lanes({element})")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        element = manager.lookup(lanes.element).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
+
+
+FLOATS, MASK = _Lanes(types.float64), _Lanes(types.boolean)
+
+
+def _broadcast(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(empty, value, _INDEX(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
+
+
+def _like(value: Any, element: Any) -> Any:
+    """The LLVM type with the shape of `value` and this element."""
+    return ir.VectorType(element, WIDTH) if isinstance(value.type, ir.VectorType) else element
+
+
+def _constant(value: Any, element: Any, number: float) -> Any:
+    return ir.Constant(_like(value, element), number)
+
+
+def _reals(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    """The arguments as floats, or as lanes if any of them is."""
+    wide = any(isinstance(kind, _Lanes) for kind in kinds)
+    reals = []
+    for kind, value in zip(kinds, values, strict=True):
+        if isinstance(kind, types.Number):
+            value = context.cast(builder, value, kind, types.float64)
+        reals.append(_broadcast(builder, value) if wide and not isinstance(kind, _Lanes) else value)
+    return reals
+
+
+def _widest(*kinds: Any) -> Any:
+    return FLOATS if any(isinstance(kind, _Lanes) for kind in kinds) else types.float64
+
+
+def _declare(function: Any, result: Callable[..., Any]) -> None:
+    class Template(templates.AbstractTemplate):
+        key = function
+
+        def generic(self, kinds: Any, keywords: Any) -> Any:
+            returned = result(*kinds)
+            return None if returned is None else templates.signature(returned, *kinds)
+
+    templates.infer_global(function, types.Function(Template))
+
+
+def primitive(result: Callable[..., Any], generate: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Give a Python function a compiled form.
+
+    `result(*types)` is its type, and `generate(context, builder, signature, values)` its code.
+    """
+
+    def register(function: Any) -> Any:
+        _declare(function, result)
+        lower_builtin(function, types.VarArg(types.Any))(generate)
+        function.targetoptions = {"code": (_SOURCE, result, generate)}  # for the cache's digest
+        return function
+
+    return register
+
+
+def _on_reals(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *_reals(context, builder, signature.args, values))
+
+    return generate
+
+
+def _elementwise(emit: Callable[..., Any]) -> Callable[[Any], Any]:
+    return primitive(_widest, _on_reals(emit))
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, x: Any) -> Any:
+        suffix = f"v{WIDTH}f64" if isinstance(x.type, ir.VectorType) else "f64"
+        kind = ir.FunctionType(x.type, [x.type])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
+        return builder.call(function, [x])
+
+    return emit
+
+
+def _define_operator(functions: Any, result: Any, emit: Callable[..., Any]) -> None:
+    pairs = [(FLOATS, FLOATS), (FLOATS, types.Number), (types.Number, FLOATS)]
+    for function in functions:
+        _declare(function, lambda *kinds: result if FLOATS in kinds else None)
+        for pair in pairs:
+            lower_builtin(function, *pair)(_on_reals(emit))
+
+
+def _define_operators() -> None:
+    for name, code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+        both = getattr(operator, name), getattr(operator, f"i{name}")
+        _define_operator(both, FLOATS, lambda b, x, y, c=code: getattr(b, c)(x, y, flags=_FUSED))
+    for name, sign in {"lt": "<", "gt": ">", "eq": "=="}.items():
+        compare = [getattr(operator, name)]
+        _define_operator(compare, MASK, lambda b, x, y, s=sign: b.fcmp_ordered(s, x, y))
+    for function, emit in {abs: _llvm("fabs"), math.sqrt: _llvm("sqrt")}.items():
+        _declare(function, lambda *kinds: FLOATS if kinds == (FLOATS,) else None)
+        lower_builtin(function, FLOATS)(_on_reals(emit))
+
+
+_define_operators()
+
+
+@_elementwise(lambda builder, condition, a, b: builder.select(condition, a, b))
+def where(condition: Any, a: Real, b: Real) -> Real:
+    """`a if condition else b`, without a branch."""
+    return np.where(condition, a, b)[()]
+
+
+@_elementwise(_llvm("rint"))
+def nearest(x: Real) -> Real:
+    """The nearest whole number, ties to even."""
+    return np.rint(x)
+
+
+def _estrin(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kinds = [signature.args[0], *signature.args[1]]
+    arguments = [values[0], *cgutils.unpack_tuple(builder, values[1])]
+    power, *terms = _reals(context, builder, kinds, arguments)
+    while len(terms) > 1:
+        pairs = [
+            builder.fadd(low, builder.fmul(high, power, flags=_FUSED), flags=_FUSED)
+            for low, high in zip(terms[::2], terms[1::2], strict=False)
+        ]
+        terms = pairs + terms[2 * len(pairs) :]
+        power = builder.fmul(power, power)
+    return terms[0]
+
+
+@primitive(_widest, _estrin)
+def polynomial(x: Real, coefficients: tuple[float, ...]) -> Real:
+    """Constant term first. Compiled by Estrin's scheme, whose chain of dependence is short."""
+    return np.polyval(coefficients[::-1], x)
+
+
+def _emit_power_of_two(builder: Any, k: Any) -> Any:
+    biased = builder.fadd(k, _constant(k, _DOUBLE, 2.0**52 + 1023))  # lands in the low bits
+    bits = builder.shl(builder.bitcast(biased, _like(k, _WORD)), _constant(k, _WORD, 52))
+    return builder.bitcast(bits, k.type)
+
+
+@_elementwise(_emit_power_of_two)
+def power_of_two(k: Real) -> Real:
+    """2**k for a whole k from -1022 to 1023."""
+    return np.exp2(k)
+
+
+def _emit_binary_exponent(builder: Any, x: Any) -> Any:
+    bits = builder.lshr(builder.bitcast(x, _like(x, _WORD)), _constant(x, _WORD, 52))
+    biased = builder.bitcast(builder.or_(bits, _constant(x, _WORD, (1023 + 52) << 52)), x.type)
+    return builder.fsub(biased, _constant(x, _DOUBLE, 2.0**52 + 1023))
+
+
+@_elementwise(_emit_binary_exponent)
+def binary_exponent(x: Real) -> Real:
+    """floor(log2(x)) for a positive normal x."""
+    return np.frexp(x)[1] - 1.0
+
+
+def _emit_significand(builder: Any, x: Any) -> Any:
+    bits = builder.and_(builder.bitcast(x, _like(x, _WORD)), _constant(x, _WORD, 2**52 - 1))
+    return builder.bitcast(builder.or_(bits, _constant(x, _WORD, 1023 << 52)), x.type)
+
+
+@_elementwise(_emit_significand)
+def significand(x: Real) -> Real:
+    """x / 2**binary_exponent(x), in [1, 2)."""
+    return 2.0 * np.frexp(x)[0]
+
+
+@primitive(lambda *kinds: FLOATS, _on_reals(_broadcast))
+def spread(x: float) -> Real:
+    """`x` in every lane."""
+    return np.full(WIDTH, x, dtype=float)
