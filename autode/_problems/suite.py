@@ -14,9 +14,6 @@ if TYPE_CHECKING:
 FunctionId = int | str
 Selection = str | int | Iterable[str | int]
 
-_NUMBER = re.compile(r"[fg]?([0-9]{1,18})")
-_RANGE = re.compile(r"[fg]?([0-9]{1,18})-+[fg]?([0-9]{1,18})")
-
 
 def _plain(name: object) -> str:
     return re.sub(r"[\s_-]+", "-", str(name).strip().lower())
@@ -28,8 +25,11 @@ def _items(selection: Selection) -> list[Any]:
     return list(selection) if isinstance(selection, Iterable) else [selection]
 
 
-def _match(item: object, choices: Mapping[Any, Any]) -> list[Any]:
-    """What a name, a number, a range or "all" means. `choices` is keyed by names and numbers."""
+def _match(item: object, choices: Mapping[Any, Any], initial: str) -> list[Any]:
+    """What a name, a number, a range or "all" means.
+
+    `choices` is keyed by names and numbers. A number may follow the letter `initial`.
+    """
     text = _plain(item)
     if item in choices:
         return [choices[item]]
@@ -37,10 +37,9 @@ def _match(item: object, choices: Mapping[Any, Any]) -> list[Any]:
         return named[:1]
     if text == "all":
         return list(dict.fromkeys(choices.values()))
-    if (number := _NUMBER.fullmatch(text)) and int(number[1]) in choices:
-        return [choices[int(number[1])]]
-    if ends := _RANGE.fullmatch(text):
-        first, last = int(ends[1]), int(ends[2])
+    number = initial + "?([0-9]{1,18})"
+    if ends := re.fullmatch(f"{number}(?:-{number})?", text):
+        first, last = int(ends[1]), int(ends[2] or ends[1])
         if first in choices and last in choices:
             return [choices[k] for k in choices if isinstance(k, int) and first <= k <= last]
     return []
@@ -103,7 +102,7 @@ class Suite:
         return self._select(selection, choices, "function", self.functions)
 
     def select_groups(self, selection: Selection) -> dict[str, tuple[FunctionId, ...]]:
-        """The groups, by name, that text such as "3", "1,3", "separable" or "all" means.
+        """The groups that text such as "3", "1,3", "separable", "f1-5" or "all" means.
 
         A suite without groups is its own single group, named "all".
         """
@@ -111,6 +110,7 @@ class Suite:
         numbered = dict(enumerate(groups, 1))
         choices: dict[Any, str] = {**numbered, **{name: name for name in groups}}
         labels = dict.fromkeys([*map(str, choices), "all"])
+        choices |= {f"f{group[0]}-{group[-1]}": name for name, group in groups.items() if group}
         return {name: groups[name] for name in self._select(selection, choices, "group", labels)}
 
     def select(
@@ -130,7 +130,7 @@ class Suite:
         chosen = []
         for item in _items(selection) or [""]:
             is_key = isinstance(item, str | Integral | float) and not isinstance(item, bool)
-            matches = _match(item, choices) if is_key else []
+            matches = _match(item, choices, what[0]) if is_key else []
             if not matches:
                 raise unknown(f"{self.name} {what}", item, labels)
             chosen += matches

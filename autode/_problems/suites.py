@@ -50,12 +50,13 @@ class _IohBbob(_Bbob):
     name = "ioh-bbob"
     description = "ioh's own BBOB, as a cross-check"
     problem_class = "BBOB"
+    most_instance = 200_000  # ioh's seeds overflow a little above this
 
     def make(self, function: int, instance: int, dim: int) -> "Problem":
-        from autode._problems.ioh_problem import IohProblem
+        from autode._problems.ioh_problem import ListedIohProblem
 
         name = f"{self.name} f{function} i{instance}"
-        return IohProblem.by_id(self.problem_class, function, instance, dim, name)
+        return ListedIohProblem(self.problem_class, function, instance, dim, name)
 
 
 class _SboxCost(_IohBbob):
@@ -91,9 +92,9 @@ class _Cec2022(Suite):
         return super().check_dim(dim)
 
     def make(self, function: int, instance: int, dim: int) -> "Problem":
-        from autode._problems.ioh_problem import IohProblem
+        from autode._problems.ioh_problem import ListedIohProblem
 
-        return IohProblem.by_id("CEC2022", 1000 + function, 1, dim, f"{self.name} f{function}")
+        return ListedIohProblem("CEC2022", 1000 + function, 1, dim, f"{self.name} f{function}")
 
 
 BBOB = _Bbob()

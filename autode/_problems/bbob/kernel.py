@@ -90,4 +90,4 @@ def kernel_for(formula: Formula) -> Kernel:
 
     # Kernels are linked by name, so two that come from the disk cache must not share one.
     evaluate.__name__ = evaluate.__qualname__ = f"bbob_{formula.__name__}"
-    return Kernel(evaluate, OBJECTIVE_SIGNATURE, from_python=True)
+    return Kernel(evaluate, OBJECTIVE_SIGNATURE)

@@ -7,6 +7,7 @@ import numpy as np
 
 from autode._errors import UsageError
 from autode._problems.base import Native, Problem
+from autode._problems.bbob.direct_call import call_without_generator
 from autode._problems.bbob.instances import build_instance
 from autode._problems.bbob.kernel import BOUND, kernel_for, new_work
 
@@ -17,7 +18,6 @@ _CACHES = {
     200: lru_cache(96)(build_instance),
     1000: lru_cache(6)(build_instance),
 }
-_UNUSED_GENERATOR = np.random.default_rng(0)
 
 
 class BbobProblem(Problem):
@@ -40,5 +40,5 @@ class BbobProblem(Problem):
         if points.shape[1:] != self._identity[2:]:  # the kernel checks nothing
             raise UsageError(f"{self.name} takes shape (m, {self.dim}), not {points.shape}.")
         values = np.empty(len(points))
-        self._kernel.unchecked(points, values, self._data, new_work(self.dim), _UNUSED_GENERATOR)
+        call_without_generator(self._kernel.address, points, values, self._data, new_work(self.dim))
         return values
