@@ -147,7 +147,7 @@ _define_operators()
 @_elementwise(lambda builder, condition, a, b: builder.select(condition, a, b))
 def where(condition: Any, a: Real, b: Real) -> Real:
     """`a if condition else b`, without a branch."""
-    return np.where(condition, a, b)[()]
+    return np.asarray(np.where(condition, a, b))[()]
 
 
 @_elementwise(_llvm("rint"))

@@ -72,6 +72,11 @@ class Problem:
         """The upper corner of the box that the engine searches."""
         return self.upper
 
+    @property
+    def user_scale(self) -> np.ndarray:
+        """For each search coordinate, how many of the user's units one of its own is."""
+        return np.ones(len(self.search_lower))
+
     def to_user(self, points: np.ndarray) -> np.ndarray:
         """Map search coordinates to the user's."""
         return points
