@@ -3,8 +3,6 @@
 import pickle
 from typing import TYPE_CHECKING
 
-import cloudpickle
-
 from autode._errors import UsageError
 
 if TYPE_CHECKING:
@@ -14,7 +12,7 @@ if TYPE_CHECKING:
 
 def pack(registry: "Registry") -> bytes:
     try:
-        return bytes(cloudpickle.dumps(registry.shipment()))
+        return pickle.dumps(registry.shipment())
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise UsageError(
             f"A plugin or suite cannot be sent to the workers ({error}). Create such objects "
@@ -29,6 +27,14 @@ def unpack(shipment: bytes) -> "Runner":
     from autode._execution.runner import Runner
     from autode._plugins.registry import Registry
 
-    runner = Runner(Registry.from_shipment(pickle.loads(shipment)))
+    shipped = pickle.loads(shipment)
+    registry = Registry.from_shipment(shipped)
+    # A plugin that loaded for the coordinator must not quietly crash each of its trials here.
+    for path in (file.path for file in shipped.files):
+        if cause := registry.skipped.get(path):
+            raise UsageError(
+                f"A worker cannot load the plugin {path}: {cause} "
+                "Install what it imports on the workers too."
+            )
     threadpool_limits(1)
-    return runner
+    return Runner(registry)

@@ -51,7 +51,7 @@ class StudyFolder:
     def open(
         cls, out: str | Path, name: str, kind: str, identity: Mapping[str, Any]
     ) -> Iterator[Self]:
-        """Own `out/name` for the block: create the study, or resume it if `identity` is the same."""
+        """Own `out/name` for the block: a new study, or the one there if `identity` matches."""
         path = cls.location(out, name)
         writable_folder(path.parent)
         with _owning(writable_folder(path)):
