@@ -1,2 +1,34 @@
-"""autode."""
+"""Automatic configuration of Differential Evolution.
+
+What this module, `autode.plugins` and `autode.testing` export is public. The rest is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from autode._errors import OperatorError, UsageError
+
+if _TYPE_CHECKING:
+    from autode._engine.run import run
+    from autode._problems.lookup import problem
+
 __version__ = "1.0.0"
+__all__ = ["OperatorError", "UsageError", "problem", "run"]
+
+# Imported on first use, so that `import autode` and `autode --help` stay quick.
+_HOMES = {
+    "problem": "_problems.lookup",
+    "run": "_engine.run",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name in ("plugins", "testing"):
+        return _import_module(f"autode.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'autode' has no attribute {name!r}")
+    return getattr(_import_module(f"autode.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "plugins", "testing"]

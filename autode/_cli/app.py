@@ -1,0 +1,54 @@
+"""The `autode` command."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import autode
+from autode._cli import operators, run
+from autode._cli.output import say
+from autode._errors import OperatorError, UsageError
+
+app = typer.Typer(
+    name="autode",
+    help="Configure Differential Evolution automatically. Start with: autode tune --group 3",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for module in (run, operators):
+    app.command(module.__name__.rpartition(".")[2])(module.command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"autode {autode.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 2 for a user's mistake and with 1 for a failure, each with one message."""
+    # The matrices here are small, and a thread pool takes longer to start than a run takes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(arguments, prog_name="autode")
+    except UsageError as error:
+        say(f"Error: {error}")
+        sys.exit(2)
+    except OperatorError as error:
+        say(f"Error: {error}")
+        sys.exit(1)

@@ -1,0 +1,84 @@
+"""`autode run`"""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from autode._cli import options
+from autode._cli.output import print_json, print_table, say
+
+if TYPE_CHECKING:
+    from autode._engine.result import Result
+
+_SHOWN = ("error", "aocc", "nfev", "pois", "pors", "violation_rate", "cosine", "diversity")
+_ALSO_IN_JSON = ("x", "fun", "success", "spent", "budget", "seed", "restarts")
+
+
+def command(
+    config: options.ConfigName = "de",
+    overrides: options.Overrides = None,
+    suite: Annotated[str | None, typer.Option(help="[default: the best.json's, else bbob]")] = None,
+    functions: Annotated[
+        str | None,
+        typer.Option(
+            "--function",
+            "--functions",
+            help="Such as 10 or 1-5,8. [default: the best.json's, else all]",
+        ),
+    ] = None,
+    group: Annotated[str | None, typer.Option(help="A group of functions, such as 3.")] = None,
+    instance: Annotated[int, typer.Option(help="The problem's instance.")] = 1,
+    dim: Annotated[
+        int | None, typer.Option(help="[default: the best.json's, else the suite's]")
+    ] = None,
+    budget: Annotated[
+        str | None, typer.Option(help="Such as 5000. [default: the best.json's, else 10000n]")
+    ] = None,
+    seed: options.Seed = 0,
+    plugin_dir: options.PluginDirs = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run one configuration, and print its performance and infeasibility.
+
+    \b
+    autode run --config lshade --function 10 --set sdis=mirror
+    autode run --config runs/NAME/best.json
+    """
+    from autode._config import budget_for
+    from autode._config.resolution import resolve, tuned_on
+    from autode._engine.run import prepare, run
+
+    registry = options.load_plugins(plugin_dir)
+    complete = resolve(config, overrides=options.key_values(overrides, "--set"))
+    tuned = tuned_on(config)
+    chosen = registry.get("suite", suite or tuned.get("suite", "bbob"))
+    if chosen.name != tuned.get("suite"):
+        tuned = {}
+    if functions is None and group is None:
+        functions = tuned.get("functions")
+    if dim is None:
+        dim = tuned["dim"][0] if isinstance(tuned.get("dim"), list) else tuned.get("dim")
+    problems = {
+        function: chosen.problem(function, instance, dim)
+        for function in chosen.select(groups=group, functions=functions)
+    }
+    wanted = tuned.get("budget") if budget is None else budget
+    budgets = {function: budget_for(wanted, problem.dim) for function, problem in problems.items()}
+    prepare([complete], problems.values(), say)
+    results = {f: run(p, complete, budget=budgets[f], seed=seed) for f, p in problems.items()}
+
+    if as_json:
+        runs = [{"function": f, "dim": len(r.x), **_fields(r)} for f, r in results.items()]
+        alone = runs[0] if len(runs) == 1 else {}
+        where = {"suite": chosen.name, "instance": instance}
+        print_json({"config": complete, **where, **alone, "runs": runs})
+        return
+    print(" ".join(f"{key}={value}" for key, value in complete.items()))
+    rows = [
+        [f, len(r.x), r.fun, *(getattr(r, name) for name in _SHOWN)] for f, r in results.items()
+    ]
+    print_table("", [chosen.name, "dim", "best f", *_SHOWN], rows)
+
+
+def _fields(result: "Result") -> dict[str, Any]:
+    return {name: getattr(result, name) for name in _SHOWN + _ALSO_IN_JSON}

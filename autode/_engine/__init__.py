@@ -1,0 +1,1 @@
+"""The optimiser loop and its measures. It knows operators only by their declarations."""

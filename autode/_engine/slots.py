@@ -1,0 +1,75 @@
+"""Calling the operator in a slot, whether it is compiled or plain Python."""
+
+from typing import Any
+
+import numpy as np
+
+from autode._engine.layout import EMPTY, IN_PYTHON, NOBODY, Run, operator_signature
+from autode._jit import helper
+from autode._jit.calls import call_python, caller
+from autode._jit.reference import refer
+from autode._numerics.rows import copy
+from autode._plugins.generation import Generation
+
+# Every operator is passed eight numbers. One that takes fewer never looks at the rest, and on
+# all platforms that numba supports it is the caller that removes arguments from the stack.
+_call_compiled = caller(operator_signature())
+
+
+@helper
+def view(run: Run, slot: int) -> Generation:
+    """What the operator in this slot sees now."""
+    s = run.state[0]
+    size, successes = s["size"], s["successes"]
+    # An algorithm without a population of its own proposes a batch from several donors.
+    donors = size if s["advance"] else len(run.population)
+    return Generation(
+        run.population[:donors],
+        run.fitness[:donors],
+        run.order[:donors],
+        run.best,
+        run.archive[: s["archive_size"]],
+        run.targets[:size],
+        run.lower,
+        run.upper,
+        run.F[:size],
+        run.CR[:size],
+        run.mutants[:size],
+        run.bases[:size],
+        run.trials[:size],
+        run.trial_fitness[:size],
+        run.mutants[:size] if s["repairing_mutants"] else run.trials[:size],
+        run.rejected[:size],
+        run.redraw[:size],
+        run.successful_F[:successes],
+        run.successful_CR[:successes],
+        run.weights[:successes],
+        run.memory[run.memory_span[slot, 0] : run.memory_span[slot, 1]],
+        s["spent"] / s["budget"],
+        s["age"],
+        s["attempt"],
+    )
+
+
+@helper(forceinline=False)
+def call(run: Any, slot: int, rows: np.ndarray) -> None:
+    s = run.state[0]
+    address = run.addresses[slot]
+    if address == EMPTY:
+        return
+    s.active = slot
+    s.row_count = len(rows)
+    if not run.trusted[slot]:
+        copy(run.plugin_rows[: len(rows)], rows)
+        rows = run.plugin_rows[: len(rows)]  # a plugin may scribble on these
+    if address == IN_PYTHON:
+        call_python(s.host)
+    else:
+        p = run.params[slot]
+        g = refer(view(run, slot))
+        _call_compiled(address, (g, rows, run.rng, p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7]))
+    s.active = NOBODY
+
+
+class BrokenContract(Exception):
+    """Raised by the loop, with `state.active` set to the slot of the culprit."""

@@ -1,0 +1,186 @@
+"""Making one batch of trials: mutation, crossover and the SDIS, with what that counts."""
+
+from typing import Any
+
+import numpy as np
+
+from autode._engine.layout import ADAPT, CROSS, EMPTY, MUTATE, PROPOSE, REPAIR
+from autode._engine.measures import note_cosine
+from autode._engine.slots import BrokenContract, call
+from autode._jit import helper
+from autode._jit.bits import generator_state
+from autode._numerics.rows import copy, copy_rows, count_outside, differ, fill, has_nan
+
+_MAX_ATTEMPTS = 10_000
+_NAN = "left NaN in its output, or did not write all of its rows"
+
+
+@helper
+def _is_outside(run: Any, point: np.ndarray) -> bool:
+    return count_outside(point, run.lower, run.upper) > 0
+
+
+@helper
+def _all_well_inside(run: Any, points: np.ndarray) -> bool:
+    """The usual case late in a run, settled by one flat loop that vectorises at any dimension."""
+    s = run.state[0]
+    lower, upper = s.inner_lower, s.inner_upper
+    flat = points.flat
+    outside = 0
+    for k in range(points.size):
+        outside += not ((flat[k] >= lower) & (flat[k] <= upper))
+    return outside == 0
+
+
+@helper(forceinline=False)
+def _call_to_write(run: Any, slot: int, rows: np.ndarray, output: np.ndarray) -> None:
+    """Call an operator whose job is to fill these rows of `output`."""
+    checked = not run.trusted[slot]
+    if checked:
+        for i in rows:
+            fill(output[i], np.nan)
+    call(run, slot, rows)
+    if checked:
+        for i in rows:
+            if has_nan(output[i]):
+                run.state[0].active = slot
+                raise BrokenContract(_NAN)
+
+
+@helper(forceinline=False)
+def _mutate(run: Any, rows: np.ndarray) -> None:
+    mutates = run.addresses[MUTATE] != EMPTY
+    if not (mutates and run.trusted[MUTATE]):
+        copy_rows(run.bases, run.targets, rows)
+    _call_to_write(run, PROPOSE, rows, run.mutants)
+    if mutates:
+        _call_to_write(run, MUTATE, rows, run.mutants)
+
+
+@helper(forceinline=False)
+def _cross(run: Any, rows: np.ndarray) -> None:
+    if run.addresses[CROSS] == EMPTY:
+        copy_rows(run.trials, run.mutants, rows)
+    else:
+        _call_to_write(run, CROSS, rows, run.trials)
+
+
+@helper
+def _adapt(run: Any, rows: np.ndarray) -> None:
+    size = run.state[0].size
+    copy(run.F[:size], run.parent_F)
+    copy(run.CR[:size], run.parent_CR)
+    call(run, ADAPT, rows)
+    if not run.trusted[ADAPT]:
+        for i in rows:
+            if not (np.isfinite(run.F[i]) and np.isfinite(run.CR[i])):
+                run.state[0].active = ADAPT
+                raise BrokenContract("set an F or a CR that is NaN or infinite")
+
+
+@helper(forceinline=False)
+def _repair(run: Any, rows: np.ndarray, candidates: np.ndarray, everything: bool) -> None:
+    """Have the SDIS make these rows feasible, and mark those that it changed or rejected."""
+    s = run.state[0]
+    pending = rows
+    while len(pending):
+        count = 0
+        for i in pending:
+            if not run.rejected[i] and (everything or _is_outside(run, candidates[i])):
+                run.picked_rows[count] = i
+                count += 1
+        picked = run.picked_rows[:count]
+        if not count:
+            break
+        if everything:
+            copy_rows(run.spare, candidates, picked)
+        call(run, REPAIR, picked)
+        count = 0
+        for i in picked:
+            moved = not everything or differ(run.spare[i], candidates[i])
+            run.repaired[i] |= moved | run.rejected[i] | run.redraw[i]
+            if run.redraw[i]:
+                run.redraw[i] = False
+                run.redrawn_rows[count] = i
+                count += 1
+        pending = run.redrawn_rows[:count]
+        if count:
+            s.attempt += 1
+            if s.attempt > _MAX_ATTEMPTS:
+                s.active = REPAIR
+                raise BrokenContract("asked for more than 10000 redraws. Give up by g.attempt")
+            _mutate(run, pending)
+            if not s.repairing_mutants:
+                _cross(run, pending)
+    s.attempt = 0
+    if not _all_well_inside(run, candidates[: len(rows)]):
+        for i in rows:
+            if not run.rejected[i] and _is_outside(run, candidates[i]):
+                s.active = REPAIR
+                raise BrokenContract("left a point outside the box, or NaN, without rejecting it")
+
+
+@helper
+def _swap_saved_rng(run: Any) -> None:
+    state = generator_state(run.rng)
+    for k in range(len(state)):
+        state[k], run.saved_rng[k] = run.saved_rng[k], state[k]
+
+
+@helper
+def _count_violations(run: Any, rows: np.ndarray) -> int:
+    violations = 0
+    if not _all_well_inside(run, run.mutants[: len(rows)]):
+        for i in rows:
+            violations += count_outside(run.mutants[i], run.lower, run.upper)
+    return violations
+
+
+@helper
+def _mark_infeasible(run: Any, rows: np.ndarray) -> int:
+    infeasible = 0
+    fill(run.infeasible[: len(rows)], False)
+    if not _all_well_inside(run, run.trials[: len(rows)]):
+        for i in rows:
+            run.infeasible[i] = _is_outside(run, run.trials[i])
+            infeasible += run.infeasible[i]
+    return infeasible
+
+
+@helper(forceinline=False)
+def vary(run: Any, rows: np.ndarray) -> None:
+    """Fill `run.trials[rows]`, the first rows of the batch, with feasible or rejected trials."""
+    s = run.state[0]
+    _adapt(run, rows)
+    _mutate(run, rows)
+    violations = _count_violations(run, rows)
+    s.violations += violations
+    s.coordinates += len(rows) * len(run.lower)
+    copy(run.saved_rng, generator_state(run.rng))
+    _cross(run, rows)
+    infeasible = _mark_infeasible(run, rows)
+    s.infeasible += infeasible
+
+    moves_feasible = s.moves_feasible != 0
+    repairs_mutants = s.before and (violations > 0 or moves_feasible)
+    if not (infeasible or repairs_mutants or moves_feasible):
+        return
+    fill(run.repaired[: len(rows)], False)
+    for i in rows:
+        if run.infeasible[i]:
+            copy(run.unrepaired[i], run.trials[i])
+    if repairs_mutants:
+        s.repairing_mutants = True
+        _repair(run, rows, run.mutants, moves_feasible)
+        s.repairing_mutants = False
+        # The first crossover only measured. This one repeats its draws on the repaired mutants.
+        _swap_saved_rng(run)
+        _cross(run, rows)
+        _swap_saved_rng(run)
+    # Also after repaired mutants: a rotated crossover can leave the box from inside.
+    if not (repairs_mutants and _all_well_inside(run, run.trials[: len(rows)])):
+        _repair(run, rows, run.trials, moves_feasible and not repairs_mutants)
+    for i in rows:
+        s.repaired += run.repaired[i]
+        if run.infeasible[i]:
+            note_cosine(run, i)

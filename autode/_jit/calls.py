@@ -1,0 +1,52 @@
+"""Calls from compiled code: to a kernel by its address, and back into Python.
+
+With addresses in place of function objects the loop compiles once for all configurations,
+and entering it costs microseconds.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+
+def caller(signature: Any) -> Any:
+    """Make `call(address, arguments)` for kernels of this signature. Exceptions pass through."""
+    expected = types.Tuple(signature.args)
+
+    @intrinsic
+    def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            convention = context.call_conv
+            function_type = convention.get_function_type(types.none, signature.args)
+            function = builder.inttoptr(values[0], function_type.as_pointer())
+            unpacked = [builder.extract_value(values[1], k) for k in range(len(expected))]
+            status, _ = convention.call_function(
+                builder, function, types.none, signature.args, unpacked
+            )
+            with builder.if_then(status.is_error, likely=False):
+                convention.return_status_propagate(builder, status)
+            return context.get_dummy_value()
+
+        return types.none(types.int64, expected), generate
+
+    return call
+
+
+@intrinsic
+def call_python(typing_context: Any, identity: Any) -> Any:
+    """Call the Python object with this `id`, without arguments. Its exception passes unchanged."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        python = context.get_python_api(builder)
+        lock = python.gil_ensure()
+        result = python.call_function_objargs(builder.inttoptr(values[0], python.pyobj), ())
+        python.decref(result)  # tolerates NULL
+        python.gil_release(lock)
+        failed = builder.icmp_unsigned("==", result, ir.Constant(result.type, None))
+        with builder.if_then(failed, likely=False):
+            context.call_conv.return_exc(builder)
+        return context.get_dummy_value()
+
+    return types.none(types.int64), generate

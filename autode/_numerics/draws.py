@@ -1,0 +1,72 @@
+"""Random draws that are inlined into the operators, at a tenth of the cost of `Generator` calls."""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from autode._jit import helper
+from autode._jit.bits import random_word
+
+
+@helper
+def _signed(word: np.uint64) -> Any:
+    """numba would turn arithmetic that mixes signed and unsigned into floats."""
+    return np.int64(word)
+
+
+@helper
+def _unit(word: np.uint64) -> float:
+    return _signed(word >> np.uint64(11)) * 2.0**-53
+
+
+@helper
+def uniform(rng: Generator) -> float:
+    """On [0, 1): the same number as `rng.random()`."""
+    return _unit(random_word(rng))
+
+
+@helper
+def below(rng: Generator, count: int) -> int:
+    """One of 0, ..., count - 1."""
+    return _signed(((random_word(rng) >> np.uint64(24)) * np.uint64(count)) >> np.uint64(40))
+
+
+@helper
+def other(rng: Generator, count: int, taken: tuple[int, ...]) -> int:
+    """One of 0, ..., count - 1 that is not taken."""
+    while True:
+        index = below(rng, count)
+        clashes = 0
+        for earlier in taken:
+            clashes += index == earlier
+        if not clashes:
+            return index
+
+
+@helper
+def uniform_at(key: np.uint64, position: int) -> float:
+    """A draw from the stream that `key` names (SplitMix64; Steele, Lea and Flood, 2014).
+
+    No draw depends on the one before, so a loop over positions vectorises.
+    """
+    z = key + np.uint64(position) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return _unit(z ^ (z >> np.uint64(31)))
+
+
+@helper
+def cauchy(rng: Generator) -> float:
+    """The slope of a uniform point of the unit disc is a standard Cauchy variate."""
+    while True:
+        word = random_word(rng)
+        x = (_signed(word >> np.uint64(32)) + 0.5) * 2.0**-31 - 1.0
+        y = (_signed(word & np.uint64(0xFFFFFFFF)) + 0.5) * 2.0**-32
+        if x * x + y * y < 1.0:
+            return x / y
+
+
+@helper(forceinline=False)
+def normal(rng: Generator) -> float:
+    return rng.standard_normal()

@@ -1,0 +1,72 @@
+"""Crossovers along the coordinate axes."""
+
+from numpy import ndarray
+from numpy.random import Generator
+
+from autode._jit import helper
+from autode._jit.bits import random_word
+from autode._numerics.draws import below, uniform, uniform_at
+from autode._numerics.rows import copy, copy_rows
+from autode._plugins.declarations import crossover
+from autode._plugins.generation import Generation
+
+
+@helper
+def binomial(trial: ndarray, target: ndarray, mutant: ndarray, CR: float, rng: Generator) -> None:
+    key = random_word(rng)
+    for j in range(len(trial)):
+        donated, kept = mutant[j], target[j]  # loading both lets the choice be a vector blend
+        trial[j] = donated if uniform_at(key, j) < CR else kept
+    forced = below(rng, len(trial))
+    trial[forced] = mutant[forced]
+
+
+@helper
+def exponential(
+    trial: ndarray, target: ndarray, mutant: ndarray, CR: float, rng: Generator
+) -> None:
+    copy(trial, target)
+    j = below(rng, len(trial))
+    for _ in range(len(trial)):
+        trial[j] = mutant[j]
+        j = j + 1 if j + 1 < len(trial) else 0
+        if uniform(rng) >= CR:
+            break
+
+
+@crossover(
+    "bin",
+    aliases=["binomial"],
+    citation="Storn and Price (1997)",
+    formula="each coordinate from the mutant with probability CR, and one at random always",
+)
+def bin_crossover(g: Generation, rows: ndarray, rng: Generator) -> None:
+    for i in rows:
+        binomial(g.trials[i], g.targets[i], g.mutants[i], g.CR[i], rng)
+
+
+@crossover(
+    "exp",
+    aliases=["exponential"],
+    citation="Boks et al. (2021)",
+    formula="from a random start, consecutive coordinates from the mutant while U < CR, cyclically",
+)
+def exp_crossover(g: Generation, rows: ndarray, rng: Generator) -> None:
+    for i in rows:
+        exponential(g.trials[i], g.targets[i], g.mutants[i], g.CR[i], rng)
+
+
+@crossover(
+    "arithmetic", citation="Boks's auto-DE", formula="x_i + K (v - x_i), K = U; CR is unused"
+)
+def arithmetic(g: Generation, rows: ndarray, rng: Generator) -> None:
+    for i in rows:
+        trial, target, mutant = g.trials[i], g.targets[i], g.mutants[i]
+        K = 1 - uniform(rng)  # never 0, which would turn an infinite mutant into NaN
+        for j in range(len(trial)):
+            trial[j] = target[j] + K * (mutant[j] - target[j])
+
+
+@crossover("none", formula="the mutant itself")
+def no_crossover(g: Generation, rows: ndarray, rng: Generator) -> None:
+    copy_rows(g.trials, g.mutants, rows)

@@ -1,0 +1,115 @@
+"""Hyperparameters: the range that is tuned, the default, and the values that are accepted."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from autode._errors import UsageError, unknown
+
+
+def normal_form(name: str) -> str:
+    """What is compared when names are: case, `_`, `-` and spaces do not matter."""
+    return name.casefold().replace("_", "").replace("-", "").replace(" ", "")
+
+
+@dataclass(frozen=True)
+class Real:
+    """A number that is tuned between `low` and `high`.
+
+    A configuration written by hand may use any value within `limits`, by default the same range.
+    """
+
+    low: float
+    high: float
+    _: KW_ONLY
+    default: float
+    log: bool = False
+    limits: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        least, most = self._accepted
+        ordered = least <= self.low <= self.default <= self.high <= most and self.low < self.high
+        if not ordered or not math.isfinite(self.high - self.low) or (self.log and self.low <= 0):
+            raise UsageError(
+                f"{self} needs a finite range low < high that holds the default, lies within "
+                "the limits, and is positive if log=True."
+            )
+
+    @property
+    def _accepted(self) -> tuple[float, float]:
+        return self.limits or (self.low, self.high)
+
+    def _parse(self, key: str, value: Any) -> Any:
+        """The canonical form of a value from a configuration."""
+        least, most = self._accepted
+        try:
+            number = math.nan if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        if not (least <= number <= most and math.isfinite(number)):
+            raise UsageError(f"{key} must be a number from {least:g} to {most:g}, not {value!r}.")
+        return number
+
+    def _number(self, value: Any, dim: int) -> float:
+        """What a kernel receives for a canonical value."""
+        return float(value)
+
+
+@dataclass(frozen=True)
+class Integer(Real):
+    """A whole number that is tuned between `low` and `high`. The operator receives a float."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not all(isinstance(v, numbers.Integral) for v in (self.low, self.high, self.default)):
+            raise UsageError(f"{self} needs whole numbers. Use Real for fractions.")
+
+    def _parse(self, key: str, value: Any) -> Any:
+        number = super()._parse(key, value)
+        if not number.is_integer():
+            raise UsageError(f"{key} must be a whole number, not {value!r}.")
+        return int(number)
+
+
+@dataclass(frozen=True, init=False)
+class Choice:
+    """One of several names, by default the first. The operator receives its index as a float."""
+
+    choices: tuple[str, ...]
+    default: str
+
+    def __init__(self, choices: Sequence[str], *, default: str | None = None) -> None:
+        names = () if isinstance(choices, str) else tuple(choices)
+        texts = bool(names) and all(isinstance(name, str) for name in names)
+        if not texts or len(set(map(normal_form, names))) < len(names):
+            raise UsageError(f"Choice needs a list of distinct names, not {choices!r}.")
+        if default is not None and default not in names:
+            raise unknown("default", default, names)
+        object.__setattr__(self, "choices", names)
+        object.__setattr__(self, "default", default or names[0])
+
+    def _parse(self, key: str, value: Any) -> Any:
+        wanted = normal_form(str(value))
+        for choice in self.choices:
+            if normal_form(choice) == wanted:
+                return choice
+        if self.choices[0] == "none" and wanted in ("false", "off", "no"):
+            return "none"
+        if self.choices[0] == "none" and wanted in ("true", "on", "yes"):
+            return self.choices[-1] if len(self.choices) < 2 else self.choices[1]
+        raise unknown(key, value, self.choices)
+
+    def _number(self, value: Any, dim: int) -> float:
+        return float(self.choices.index(value))
+
+
+Parameter = Real | Choice
+
+
+@dataclass(frozen=True)
+class Shared:
+    """Marks a parameter that several built-in operators take under one key, with no prefix."""
+
+    parameter: Parameter
