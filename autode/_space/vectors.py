@@ -6,11 +6,16 @@ to [0, 1], or NaN for an inactive hyperparameter.
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from ConfigSpace import CategoricalHyperparameter, ConfigurationSpace, OrdinalHyperparameter
+from ConfigSpace import (
+    CategoricalHyperparameter,
+    ConfigurationSpace,
+    Constant,
+    OrdinalHyperparameter,
+)
 from ConfigSpace.hyperparameters import (
     FloatHyperparameter,
     IntegerHyperparameter,
@@ -57,12 +62,7 @@ class VectorSpace:
         """Every configuration, or None when there may be more than `limit`."""
         if math.prod(float(each.size) for each in self.parameters) > limit:
             return None
-        levels = [
-            each.to_vector(np.arange(each.lower, each.upper + 1))
-            if isinstance(each, IntegerHyperparameter)
-            else range(int(each.size))
-            for each in self.parameters
-        ]
+        levels = map(_levels, self.parameters)
         rows = self.deactivate(np.array(list(itertools.product(*levels)), dtype=float))
         return np.array(list({row.tobytes(): row for row in rows[self.allowed(rows)]}.values()))
 
@@ -122,13 +122,12 @@ class VectorSpace:
         return moved
 
 
-def choices_of(parameter: Any) -> list[Any]:
-    """The values of a categorical, an ordinal or a constant."""
-    if isinstance(parameter, CategoricalHyperparameter):
-        return list(parameter.choices)
-    if isinstance(parameter, OrdinalHyperparameter):
-        return list(parameter.sequence)
-    return [parameter.value]
+def _levels(parameter: Any) -> Iterable[float]:
+    if isinstance(parameter, IntegerHyperparameter):
+        return parameter.to_vector(np.arange(parameter.lower, parameter.upper + 1))
+    if isinstance(parameter, Constant):
+        return [parameter.to_vector(parameter.value)]
+    return range(parameter.size)
 
 
 def _values(parameter: Any, column: np.ndarray) -> list[Any]:
@@ -138,5 +137,7 @@ def _values(parameter: Any, column: np.ndarray) -> list[Any]:
         return [min(max(value, lower), upper) for value in rounded]
     if isinstance(parameter, IntegerHyperparameter):
         return parameter.to_value(column).tolist()
-    choices = choices_of(parameter)
+    if isinstance(parameter, Constant):
+        return [parameter.value] * len(column)
+    choices = parameter.sequence if hasattr(parameter, "sequence") else parameter.choices
     return [choices[int(index)] for index in column]

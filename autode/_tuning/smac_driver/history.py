@@ -55,9 +55,6 @@ class Candidates:
         decoded = zip(rows, self.space.decode(rows), strict=True)
         return [self._intern(row.copy(), values, origin) for row, values in decoded]
 
-    def of_values(self, values: dict[str, Any], origin: str) -> Candidate:
-        return self._intern(self.space.encode(values), values, origin)
-
     def _intern(self, row: np.ndarray, values: dict[str, Any], origin: str) -> Candidate:
         candidate = Candidate(self.space, row, values)
         candidate.origin = origin

@@ -92,9 +92,11 @@ class Tuner:
                 return None
         return Trial(asked.config, int(asked.instance))
 
-    def recall(self, values: dict[str, Any], block: int) -> Trial:
-        """A trial that this tuner did not ask for, so that its result can be told."""
-        return Trial(self._candidates.of_values(values, "journal"), block)
+    def recall(self, values: Mapping[str, Any]) -> Trial:
+        """The next block of a configuration, for telling a result that was not asked for."""
+        row = self._candidates.space.encode(values)
+        (candidate,) = self._candidates.of_rows(row[None], "journal")
+        return Trial(candidate, candidate.blocks)
 
     def tell(self, trial: Trial, costs: Sequence[float], *, crashed: bool = False) -> None:
         status = StatusType.CRASHED if crashed else StatusType.SUCCESS

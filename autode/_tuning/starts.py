@@ -1,0 +1,31 @@
+"""Configurations that the search tries first, each moved to the nearest point of the space."""
+
+from typing import Any
+
+from autode._config import Config, population_for, resolve
+from autode._space.definition import Definition, values_named
+
+RESTARTING_SHADE: dict[str, Any] = {
+    "preset": "shade",
+    "population_size": "11sqrt(n)",
+    "restart": "same",
+}
+_STARTS = (
+    RESTARTING_SHADE,
+    RESTARTING_SHADE | {"restart": "growing", "population_size": "7sqrt(n)"},
+    RESTARTING_SHADE | {"crossover": "eigenvector"},
+    "lshade",
+    "jso",
+    "jde",
+)
+
+
+def starting_points(space: Definition, dim: int) -> list[Config]:
+    sizes = list(values_named(space, "population_size"))
+    starts = [resolve(each) for each in _STARTS]
+    for start in starts:
+        count = population_for(start["population_size"], dim)
+        gaps = {size: abs(population_for(size, dim) - count) for size in sizes}
+        start["population_size"] = min(gaps, key=gaps.__getitem__, default=count)
+    # A space of several algorithms also starts from each of them as published.
+    return starts + [resolve({"algorithm": each}) for each in values_named(space, "algorithm")]

@@ -1,0 +1,65 @@
+"""How configurations and verdicts are put into words, for the terminal, MLflow and the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from autode._tuning.objectives import Objective
+
+WINNER = "winner"
+BASELINES = ("de", "lshade")
+LABELS = {WINNER: "winner", "de": "classic DE", "lshade": "L-SHADE"}
+
+STOPS = {
+    "trials": "the trials were used up",
+    "time": "the time was up",
+    "exhausted": "the space had nothing left to try",
+}
+
+
+def short_name(config: Mapping[str, Any]) -> str:
+    if "mutation" not in config:
+        return f"{config['algorithm']} {config['sdis']}"
+    variation = f"{config['mutation']}/{config['crossover']}".removesuffix("/none")
+    return f"{variation} {config['sdis']} {config['adaptation']} N={config['population_size']}"
+
+
+def with_interval(row: Mapping[str, Any], name: str, sign: str = "") -> str:
+    """A value of `row` with its interval, such as 0.951 [0.946, 0.955]."""
+    if name not in row:
+        return "crashed" if row.get("crash") else ""
+    mean, low, high = (f"{row[name + end]:{sign}.3f}" for end in ("", "_low", "_high"))
+    return f"{mean} [{low}, {high}]"
+
+
+def verdicts(summary: Mapping[str, Any], goal: Objective) -> list[str]:
+    """A sentence on the winner against each baseline."""
+    openings = {"better": "Better than", "no gain": "No gain over", "worse": "No gain: worse than"}
+    sentences = []
+    for label in BASELINES:
+        row = summary["test"][label]
+        if row["crash"]:
+            sentences.append(f"No comparison with {LABELS[label]}: it crashed.")
+            continue
+        gain = f"{with_interval(row, 'gain', '+')} {goal.measure.gain_unit}"
+        opening = openings[row["verdict"]]
+        sentences.append(f"{opening} {LABELS[label]}: {gain}, p = {row['p_value']:.2g}.")
+    return sentences
+
+
+def sdis_verdict(summary: Mapping[str, Any]) -> str:
+    best, *others = summary["sdis"]
+    tied = [row["sdis"] for row in others if row["tied"]]
+    ties = f"{len(tied)} of the {len(others)} others are" if len(tied) != 1 else f"{tied[0]} is"
+    return f"In the winner, the best SDIS is {best['sdis']}; {ties} statistically tied with it."
+
+
+def held_out(identity: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
+    """What the test set is, such as "held-out instances 101-130"."""
+    if identity["held_out"] == "seeds":
+        return f"{summary['blocks']['test']} held-out seeds"
+    instances = summary["instances"]["test"]
+    return f"held-out instances {instances[0]}-{instances[-1]}"
+
+
+def last_line(traceback: str) -> str:
+    return traceback.strip().splitlines()[-1]
