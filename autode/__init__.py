@@ -11,14 +11,18 @@ from autode._errors import OperatorError, UsageError
 if _TYPE_CHECKING:
     from autode._engine.run import run
     from autode._problems.lookup import problem
+    from autode._sweeps.bias import bias
+    from autode._sweeps.sweep import sweep
 
 __version__ = "1.0.0"
-__all__ = ["OperatorError", "UsageError", "problem", "run"]
+__all__ = ["OperatorError", "UsageError", "bias", "problem", "run", "sweep"]
 
 # Imported on first use, so that `import autode` and `autode --help` stay quick.
 _HOMES = {
+    "bias": "_sweeps.bias",
     "problem": "_problems.lookup",
     "run": "_engine.run",
+    "sweep": "_sweeps.sweep",
 }
 
 

@@ -1,0 +1,37 @@
+"""`autode export`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from autode._cli import options
+from autode._cli.output import print_json, say
+from autode._cli.report import Study
+
+
+def command(
+    study: Study,
+    format_name: Annotated[
+        str, typer.Option("--format", help="iohprofiler (for IOHanalyzer) or coco (for cocopp).")
+    ] = "iohprofiler",
+    to: Annotated[
+        Path | None, typer.Option(help="A new or empty folder. [default: STUDY/exports/FORMAT]")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write a sweep's runs, or a tuning study's test runs, for IOHanalyzer or cocopp.
+
+    \b
+    autode export runs/NAME --format coco
+    """
+    from autode._export.export import export
+
+    exported = export(study, format_name, to)
+    if exported.left_out:
+        say(f"Left out the runs on {', '.join(exported.left_out)}, which COCO's tools do not know.")
+    if as_json:
+        print_json(exported._asdict())
+    else:
+        print(f"Exported {exported.runs:,} runs, in a folder for each configuration, to:")
+        print(exported.path)

@@ -1,0 +1,164 @@
+"""`autode sweep`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from autode._cli import options
+from autode._cli.output import print_json, print_table
+
+if TYPE_CHECKING:
+    from autode._sweeps.report import SweepResult
+
+Text = str | None
+Pairs = list[str] | None
+TableFormat = Annotated[str, typer.Option("--format", help="Of the tables: csv or parquet.")]
+WorkerTimeout = Annotated[float, typer.Option(help="Seconds to wait for a cluster's workers.")]
+
+_MOST_ROWS = 20
+_SHOWN = ("configuration", "dim", "runs", "aocc", "error", "success_rate", "fun", "pois", "cosine")
+
+
+def command(
+    study: Annotated[
+        Text,
+        typer.Argument(
+            help="A YAML study file, or a paper's study: boks, compact-bias, de-bias, importance "
+            "or outside-the-box. Options replace what it says."
+        ),
+    ] = None,
+    grid: Annotated[
+        Pairs,
+        typer.Option(metavar="KEY=A,B", help="Vary a configuration key. `sdis=all` works too."),
+    ] = None,
+    add: Annotated[
+        Pairs, typer.Option(metavar="KEY=A,B", help="Add values, such as your own operator.")
+    ] = None,
+    config: Annotated[
+        Pairs,
+        typer.Option(help="A preset or best.json to start from; may be repeated. [default: de]"),
+    ] = None,
+    overrides: options.Overrides = None,
+    suite: Annotated[Text, typer.Option(help="[default: bbob]")] = None,
+    group: Annotated[Text, typer.Option(help="Groups of functions, such as 1,3.")] = None,
+    functions: Annotated[Text, typer.Option(help="Such as 1-5,8. [default: all]")] = None,
+    dim: Annotated[Text, typer.Option(help="Such as 5,30. [default: the suite's]")] = None,
+    instances: Annotated[Text, typer.Option(help="Such as 1-5. [default: 1]")] = None,
+    repeats: Annotated[int | None, typer.Option(help="Runs an instance. [default: 5]")] = None,
+    budget: Annotated[Text, typer.Option(help="Evaluations a run. [default: 10000n]")] = None,
+    analyses: Annotated[
+        Text,
+        typer.Option(
+            help="Some of ecdf, ert, ranks, edpois, cosine, dynamics, violations and bias, or "
+            "none. [default: those that suit the grid]"
+        ),
+    ] = None,
+    compare: Annotated[
+        Text, typer.Option(help="The key to rank and to draw as lines. [default: sdis if varied]")
+    ] = None,
+    experiments: Annotated[Text, typer.Option(help="Only these experiments of the file.")] = None,
+    full: Annotated[bool, typer.Option("--full", help="The paper's full size.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only count the runs and estimate the time.")
+    ] = False,
+    seed: Annotated[int | None, typer.Option(help="[default: 0]")] = None,
+    table_format: TableFormat = "csv",
+    out: options.Out = Path("runs"),
+    name: options.Name = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    worker_timeout: WorkerTimeout = 600.0,
+    tracking_uri: options.TrackingUri = None,
+    plugin_dir: options.PluginDirs = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run a full grid of configurations, or repeat a paper's study.
+
+    \b
+    autode sweep --grid sdis=saturation,mirror,cotn --config lshade --group 3
+    autode sweep importance --add sdis=my-repair
+    autode sweep boks --full --dry-run
+    """
+    from autode._errors import UsageError
+    from autode._sweeps.conduct import Venue, conduct, forecast
+    from autode._sweeps.study_file import shipped_studies
+    from autode._sweeps.sweep import plan_sweep
+
+    if not (study or grid or config or overrides):
+        raise UsageError(
+            "Say what to sweep: --grid KEY=A,B, a study file, or one of the studies "
+            f"{', '.join(shipped_studies())}."
+        )
+    options.load_plugins(plugin_dir)
+    varied = options.key_values([*(overrides or ()), *(grid or ())], "--grid")
+    settings = {
+        "grid": varied or None,
+        "config": config[0] if config and len(config) == 1 else config or None,
+        "suite": suite,
+        "group": group,
+        "functions": functions,
+        "dim": dim,
+        "instances": instances,
+        "repeats": repeats,
+        "budget": budget,
+        "analyses": analyses,
+        "compare": compare,
+    }
+    plan, default_name = plan_sweep(
+        study,
+        settings,
+        add=options.key_values(add, "--add"),
+        only=experiments,
+        full=full,
+        seed=seed,
+        table_format=table_format,
+    )
+    name = default_name if name is None else name
+    venue = Venue(out, workers, scheduler, worker_timeout, tracking_uri, progress=True)
+    if dry_run:
+        expected = forecast(plan, name, venue)
+        print_json(expected) if as_json else print(expected["message"])
+        return
+    result = conduct(plan, "sweep", name, venue)
+    places = {"table": result.table_path, "report": result.report_path}
+    if as_json:
+        counts = {"runs": result.runs, "crashes": result.crashes}
+        summary = result.analyses["summary"].to_dict("records")
+        print_json({"study_dir": result.study_dir, **places, **counts, "summary": summary})
+        return
+    _print_findings(result)
+    print_places(places, out, tracking_uri)
+
+
+def print_places(places: dict[str, Path], out: Path, tracking_uri: str | None) -> None:
+    from autode._tracking import ui_command
+
+    for what, path in places.items():
+        print(f"{what.capitalize()}: {path}")
+    print(f"MLflow: {ui_command(out, tracking_uri)}")
+
+
+def _print_findings(result: "SweepResult") -> None:
+    tables = result.analyses
+    experiments = tables["summary"].groupby("experiment", sort=False)
+
+    def part(table: str, experiment: Any) -> Any:
+        rows = tables.get(table, tables["summary"][:0])
+        return rows[rows["experiment"] == experiment].dropna(axis=1, how="all")
+
+    for experiment, summary in experiments:
+        title = f"{experiment}: " if len(experiments) > 1 else ""
+        if len(bias := part("bias", experiment)):
+            _print(title + "structural bias", bias, ("configuration", "rejected", "sb", "verdict"))
+        elif len(summary) > _MOST_ROWS and len(effects := part("effects", experiment)):
+            _print(title + "means over the rest of the grid", effects, ("key", "value", *_SHOWN))
+        else:
+            _print(title + "means", part("summary", experiment), _SHOWN)
+
+
+def _print(title: str, table: Any, wanted: tuple[str, ...]) -> None:
+    columns = [column for column in wanted if column in table]
+    if len(table) > 2 * _MOST_ROWS:
+        title += f" (the first {2 * _MOST_ROWS} of {len(table)})"
+    print_table(title, columns, table[columns][: 2 * _MOST_ROWS].itertuples(index=False))

@@ -1,0 +1,1 @@
+"""Runs of a study in the formats of IOHprofiler and COCO."""

@@ -1,0 +1,1 @@
+"""Full grids of configurations, and the structural-bias test, which is a small one."""
