@@ -13,9 +13,10 @@ if _TYPE_CHECKING:
     from autode._problems.lookup import problem
     from autode._sweeps.bias import bias
     from autode._sweeps.sweep import sweep
+    from autode._tuning.api import tune
 
 __version__ = "1.0.0"
-__all__ = ["OperatorError", "UsageError", "bias", "problem", "run", "sweep"]
+__all__ = ["OperatorError", "UsageError", "bias", "problem", "run", "sweep", "tune"]
 
 # Imported on first use, so that `import autode` and `autode --help` stay quick.
 _HOMES = {
@@ -23,6 +24,7 @@ _HOMES = {
     "problem": "_problems.lookup",
     "run": "_engine.run",
     "sweep": "_sweeps.sweep",
+    "tune": "_tuning.api",
 }
 
 

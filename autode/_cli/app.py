@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import autode
-from autode._cli import bias, export, operators, report, run, sweep
+from autode._cli import bias, export, operators, plugin, report, run, space, sweep, tune, ui
 from autode._cli.output import say
 from autode._errors import OperatorError, UsageError
 
@@ -21,8 +21,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (run, operators, sweep, bias, report, export):
+for module in (tune, space, run, operators, sweep, bias, report, export, ui):
     app.command(module.__name__.rpartition(".")[2])(module.command)
+app.add_typer(plugin.app, name="plugin")
 
 
 def _print_version(wanted: bool) -> None:
