@@ -98,7 +98,7 @@ def advance(run: Any) -> None:
         fill(run.parent_CR[: s.size], s.CR)
     else:
         _select(run)
-    sort_rows(run.fitness[: s.size], run.order[: s.size], run.sort_space)
+    sort_rows(run.fitness[: s.size], run.order[: s.size], run.sort_space, run.sort_counts)
     if s.reduction:
         _reduce(run)
     copy(run.best, run.population[run.order[0]])
@@ -115,8 +115,6 @@ def advance(run: Any) -> None:
 )
 def de(g: Generation, rows: ndarray, rng: Generator, initial_sampler: float) -> None:
     """Sample the first population. From then on the mutation proposes."""
-    if g.age > 0:
-        return
     for j in range(len(g.lower)):
         shares = g.mutants[:, j]
         for i in rows:

@@ -11,7 +11,10 @@ from autode._engine import layout
 from autode._engine.layout import Run
 from autode._errors import UsageError
 from autode._jit.bits import STATE_WORDS, new_generator
+from autode._jit.reference import PINNED_WORDS
+from autode._numerics.ranking import BLOCK
 from autode._plugins.declarations import MAX_PARAMETERS, MAX_POPULATION, Operator
+from autode._plugins.generation import Generation
 from autode._plugins.registry import Registry
 from autode._problems.base import Problem
 
@@ -105,8 +108,6 @@ def allocate(
         "warm_up": algorithm.warm_up,
         "stops_at_target": stop_at_target,
         "f_opt": math.nan if problem.f_opt is None else problem.f_opt,
-        "inner_lower": lower.max(),
-        "inner_upper": upper.min(),
         "least_size": least,
         "active": layout.NOBODY,
         "history_stride": 1,
@@ -128,8 +129,8 @@ def allocate(
     archive_rows = round(general.get("archive_rate", 0) * capacity)
     matrices = ("mutants", "bases", "trials", "unrepaired", "spare")
     vectors = ("F", "CR", "trial_fitness", "successful_F", "successful_CR", "weights", "values")
-    flags = ("rejected", "redraw", "infeasible", "repaired")
-    indices = ("picked_rows", "redrawn_rows", "plugin_rows", "sort_space")
+    flags = ("rejected", "redraw", "repaired")
+    indices = ("infeasible_rows", "picked_rows", "redrawn_rows", "plugin_rows", "sort_space")
     arrays: dict[str, Any] = {
         **_operator_tables(config, operators, dim, capacity),
         **dict(zip(matrices, np.zeros((len(matrices), capacity, dim)), strict=True)),
@@ -141,6 +142,7 @@ def allocate(
         **arrays,
         state=state,
         rng=new_generator(seed),
+        pinned_view=np.zeros(PINNED_WORDS * len(Generation._fields), dtype=np.int64),
         saved_rng=np.zeros(STATE_WORDS, dtype=np.uint64),
         addresses=np.zeros(layout.SLOTS, dtype=np.int64),
         objective_data=np.zeros(0),
@@ -159,7 +161,7 @@ def allocate(
         parent_F=np.full(capacity, general.get("F", 0.5)),
         parent_CR=np.full(capacity, general.get("CR", 0.9)),
         all_rows=np.arange(capacity, dtype=np.int64),
-        moments=np.zeros((2, dim)),
+        sort_counts=np.zeros(BLOCK),
         members=members,
         best_x=centre.copy(),
         hits=np.full(len(layout.TARGETS), np.inf),

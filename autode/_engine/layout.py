@@ -48,7 +48,7 @@ _WHOLE_NUMBERS = (
     "targets_hit trace_rows trace_until history_rows history_stride improved_at"
 )
 _REAL_NUMBERS = (
-    "f_opt inner_lower inner_upper F CR archive_rate restart_growth restart_diversity restart_gap "
+    "f_opt F CR archive_rate restart_growth restart_diversity restart_gap "
     "best_f earlier_best leader_f level area cosine_sum"
 )
 STATE = np.dtype(
@@ -63,6 +63,7 @@ class Run(NamedTuple):
 
     state: np.ndarray  # one STATE record
     rng: np.random.Generator
+    pinned_view: np.ndarray  # room for the `Generation` that compiled operators are given
     saved_rng: np.ndarray
     addresses: np.ndarray  # by slot, as are the next three
     trusted: np.ndarray  # built in: spared the checks that plugins get
@@ -98,14 +99,14 @@ class Run(NamedTuple):
     unrepaired: np.ndarray  # the trials, had nothing been repaired
     spare: np.ndarray  # candidates before the SDIS; then the trials that are not rejected
     values: np.ndarray  # the objective's output
-    infeasible: np.ndarray
     repaired: np.ndarray
     all_rows: np.ndarray
+    infeasible_rows: np.ndarray
     picked_rows: np.ndarray
     redrawn_rows: np.ndarray
     plugin_rows: np.ndarray  # a copy of the rows that a plugin is given
     sort_space: np.ndarray
-    moments: np.ndarray  # room for a mean and a variance of each coordinate
+    sort_counts: np.ndarray
     members: np.ndarray  # what diversity is measured on
     best_x: np.ndarray
     hits: np.ndarray
@@ -122,11 +123,12 @@ _TYPES = {
     "progress": typeof(0.0),
     **dict.fromkeys(["age", "attempt"], types.int64),
     "memory_span": types.int64[:, ::1],
-    **dict.fromkeys(["trusted", "rejected", "redraw", "infeasible", "repaired"], _FLAGS),
-    **dict.fromkeys(["addresses", "order", "sort_space", "cosine_histogram"], _INDICES),
-    **dict.fromkeys(["all_rows", "picked_rows", "redrawn_rows", "plugin_rows"], _INDICES),
+    **dict.fromkeys(["trusted", "rejected", "redraw", "repaired"], _FLAGS),
+    **dict.fromkeys(["pinned_view", "addresses", "all_rows"], _INDICES),
+    **dict.fromkeys(["order", "sort_space", "cosine_histogram"], _INDICES),
+    **dict.fromkeys(["infeasible_rows", "picked_rows", "redrawn_rows", "plugin_rows"], _INDICES),
     **dict.fromkeys(["params", "starts", "population", "archive", "targets", "mutants"], _MATRIX),
-    **dict.fromkeys(["bases", "trials", "candidates", "unrepaired", "spare", "moments"], _MATRIX),
+    **dict.fromkeys(["bases", "trials", "candidates", "unrepaired", "spare"], _MATRIX),
     **dict.fromkeys(["members", "trace", "history"], _MATRIX),
 }
 
@@ -138,9 +140,9 @@ def _tuple_type(named: type[Run] | type[Generation]) -> types.NamedTuple:
 
 RUN_TUPLE = _tuple_type(Run)
 RUN = Reference(RUN_TUPLE)
+GENERATION = Reference(_tuple_type(Generation))
 ADVANCE_SIGNATURE = types.none(RUN)
 
 
 def operator_signature(parameter_count: int = MAX_PARAMETERS) -> object:
-    generation = Reference(_tuple_type(Generation))
-    return types.none(generation, _INDICES, GENERATOR, *[types.float64] * parameter_count)
+    return types.none(GENERATION, _INDICES, GENERATOR, *[types.float64] * parameter_count)

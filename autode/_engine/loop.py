@@ -6,12 +6,12 @@ from numba import types
 
 from autode._engine.layout import ADVANCE_SIGNATURE, LEARN, PROPOSE, RUN, RUN_TUPLE
 from autode._engine.measures import note_generation, note_values, write_history_row
-from autode._engine.slots import call
+from autode._engine.slots import call, refresh_view
 from autode._engine.variation import vary
 from autode._jit import Kernel, helper
 from autode._jit.calls import caller
 from autode._jit.reference import dereferencer, pin
-from autode._numerics.rows import copy, copy_rows, fill
+from autode._numerics.rows import clear, copy, copy_rows
 from autode._problems.base import OBJECTIVE_SIGNATURE
 
 ONLY_MEASURE = -1  # as `pause_at`: write the present state after the history's last row
@@ -27,7 +27,8 @@ def _ask(run: Any) -> None:
     s = run.state[0]
     s.batch = min(s.size, s.budget - s.spent)
     rows = run.all_rows[: s.batch]
-    fill(run.rejected[: s.batch], False)
+    clear(run.rejected[: s.batch])
+    refresh_view(run)
     if s.age < s.warm_up:
         call(run, PROPOSE, rows)
         copy_rows(run.trials, run.mutants, rows)
@@ -58,6 +59,7 @@ def _tell(run: Any) -> None:
         _call_advance(s.advance, (run,))
     else:
         copy(run.best, run.best_x)
+        refresh_view(run)
         call(run, LEARN, run.all_rows[: s.batch])
     note_generation(run)
     s.generation += 1

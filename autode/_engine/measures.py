@@ -13,27 +13,29 @@ from autode._engine.layout import (
     TRACE_STEPS_PER_DECADE,
 )
 from autode._jit import helper
-from autode._numerics.rows import add_scaled, clip, copy, fill
+from autode._numerics.lane_rows import load, total
+from autode._numerics.lanes import WIDTH, sqrt, zeros
+from autode._numerics.rows import clip, copy
 
 _TRACE_RATIO = 10 ** (1 / TRACE_STEPS_PER_DECADE)
 
 
-@helper(fastmath={"reassoc"})
+@helper
 def note_cosine(run: Any, i: int) -> None:
     """The angle between the step from the target before and after repair (Kononova et al.)."""
     s = run.state[0]
     target, unrepaired, trial = run.targets[i], run.unrepaired[i], run.trials[i]
-    product = intended_square = taken_square = 0.0
-    for j in range(len(target)):
-        intended, taken = unrepaired[j] - target[j], trial[j] - target[j]
+    product = intended_square = taken_square = zeros()
+    for j in range(0, len(target), WIDTH):
+        intended, taken = load(unrepaired, j) - load(target, j), load(trial, j) - load(target, j)
         product += intended * taken
         intended_square += intended * intended
         taken_square += taken * taken
-    lengths = math.sqrt(intended_square) * math.sqrt(taken_square)
+    lengths = math.sqrt(total(intended_square)) * math.sqrt(total(taken_square))
     if run.rejected[i] or not 0 < lengths < np.inf:
         s.cosine_undefined += 1
         return
-    cosine = clip(product / lengths, -1.0, 1.0)
+    cosine = clip(total(product) / lengths, -1.0, 1.0)
     s.cosine_sum += cosine
     s.cosine_count += 1
     run.cosine_histogram[min(int((cosine + 1) / 2 * COSINE_BINS), COSINE_BINS - 1)] += 1
@@ -44,20 +46,17 @@ def diversity(run: Any, scale: np.ndarray) -> float:
     """The mean over coordinates of the standard deviation, each multiplied by its scale."""
     s = run.state[0]
     points = run.members[: s.size if s.advance else min(s.nfev, RECENT_POINTS)]
-    mean, variance = run.moments[0], run.moments[1]
-    fill(mean, 0.0)
-    fill(variance, 0.0)
     share = 1 / max(len(points), 1)
-    for i in range(len(points)):
-        add_scaled(mean, share, points[i])
-    for i in range(len(points)):
-        point = points[i]
-        for j in range(len(point)):
-            variance[j] += (point[j] - mean[j]) ** 2
-    total = 0.0
-    for j in range(len(mean)):
-        total += math.sqrt(variance[j] * share) * scale[j]
-    return total / len(mean)
+    deviations = zeros()
+    for j in range(0, len(scale), WIDTH):
+        mean = squares = zeros()
+        for i in range(len(points)):
+            mean += share * load(points[i], j)
+        for i in range(len(points)):
+            offset = load(points[i], j) - mean
+            squares += offset * offset
+        deviations += sqrt(share * squares) * load(scale, j)
+    return total(deviations) / len(scale)
 
 
 @helper

@@ -4,16 +4,31 @@ from typing import Any
 
 import numpy as np
 
-from autode._engine.layout import EMPTY, IN_PYTHON, NOBODY, Run, operator_signature
-from autode._jit import helper
+from autode._engine.layout import EMPTY, GENERATION, IN_PYTHON, NOBODY, Run, operator_signature
+from autode._jit import helper, view_helper
 from autode._jit.calls import call_python, caller
-from autode._jit.reference import refer
-from autode._numerics.rows import copy
+from autode._jit.reference import assigner, dereferencer, pin
+from autode._numerics.rows import copy_integers
 from autode._plugins.generation import Generation
 
 # Every operator is passed eight numbers. One that takes fewer never looks at the rest, and on
 # all platforms that numba supports it is the caller that removes arguments from the stack.
 _call_compiled = caller(operator_signature())
+_dereference = dereferencer(GENERATION)
+_set_candidates = assigner(GENERATION, "candidates")
+_set_memory = assigner(GENERATION, "memory")
+_set_attempt = assigner(GENERATION, "attempt")
+
+
+@view_helper
+def _candidates(run: Run) -> np.ndarray:
+    s = run.state[0]
+    return (run.mutants if s["repairing_mutants"] else run.trials)[: s["size"]]
+
+
+@view_helper
+def _memory(run: Run, slot: int) -> np.ndarray:
+    return run.memory[run.memory_span[slot, 0] : run.memory_span[slot, 1]]
 
 
 @helper
@@ -38,17 +53,23 @@ def view(run: Run, slot: int) -> Generation:
         run.bases[:size],
         run.trials[:size],
         run.trial_fitness[:size],
-        run.mutants[:size] if s["repairing_mutants"] else run.trials[:size],
+        _candidates(run),
         run.rejected[:size],
         run.redraw[:size],
         run.successful_F[:successes],
         run.successful_CR[:successes],
         run.weights[:successes],
-        run.memory[run.memory_span[slot, 0] : run.memory_span[slot, 1]],
+        _memory(run, slot),
         s["spent"] / s["budget"],
         s["age"],
         s["attempt"],
     )
+
+
+@helper(forceinline=False)
+def refresh_view(run: Any) -> None:
+    """Needed before `call` whenever the generation has changed."""
+    pin(view(run, 0), run.pinned_view.ctypes.data)
 
 
 @helper(forceinline=False)
@@ -60,13 +81,16 @@ def call(run: Any, slot: int, rows: np.ndarray) -> None:
     s.active = slot
     s.row_count = len(rows)
     if not run.trusted[slot]:
-        copy(run.plugin_rows[: len(rows)], rows)
+        copy_integers(run.plugin_rows[: len(rows)], rows)
         rows = run.plugin_rows[: len(rows)]  # a plugin may scribble on these
     if address == IN_PYTHON:
         call_python(s.host)
     else:
         p = run.params[slot]
-        g = refer(view(run, slot))
+        g = _dereference(run.pinned_view.ctypes.data)
+        _set_candidates(g, _candidates(run))
+        _set_memory(g, _memory(run, slot))
+        _set_attempt(g, s.attempt)
         _call_compiled(address, (g, rows, run.rng, p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7]))
     s.active = NOBODY
 

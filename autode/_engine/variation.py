@@ -7,9 +7,18 @@ import numpy as np
 from autode._engine.layout import ADAPT, CROSS, EMPTY, MUTATE, PROPOSE, REPAIR
 from autode._engine.measures import note_cosine
 from autode._engine.slots import BrokenContract, call
-from autode._jit import helper
+from autode._jit import helper, view_helper
 from autode._jit.bits import generator_state
-from autode._numerics.rows import copy, copy_rows, count_outside, differ, fill, has_nan
+from autode._numerics.rows import (
+    clear,
+    copy,
+    copy_integers,
+    copy_rows,
+    count_outside,
+    differ,
+    fill,
+    has_nan,
+)
 
 _MAX_ATTEMPTS = 10_000
 _NAN = "left NaN in its output, or did not write all of its rows"
@@ -18,18 +27,6 @@ _NAN = "left NaN in its output, or did not write all of its rows"
 @helper
 def _is_outside(run: Any, point: np.ndarray) -> bool:
     return count_outside(point, run.lower, run.upper) > 0
-
-
-@helper
-def _all_well_inside(run: Any, points: np.ndarray) -> bool:
-    """The usual case late in a run, settled by one flat loop that vectorises at any dimension."""
-    s = run.state[0]
-    lower, upper = s.inner_lower, s.inner_upper
-    flat = points.flat
-    outside = 0
-    for k in range(points.size):
-        outside += not ((flat[k] >= lower) & (flat[k] <= upper))
-    return outside == 0
 
 
 @helper(forceinline=False)
@@ -52,7 +49,8 @@ def _mutate(run: Any, rows: np.ndarray) -> None:
     mutates = run.addresses[MUTATE] != EMPTY
     if not (mutates and run.trusted[MUTATE]):
         copy_rows(run.bases, run.targets, rows)
-    _call_to_write(run, PROPOSE, rows, run.mutants)
+    if not run.state[0].advance:  # which leaves only the first population to propose
+        _call_to_write(run, PROPOSE, rows, run.mutants)
     if mutates:
         _call_to_write(run, MUTATE, rows, run.mutants)
 
@@ -86,9 +84,10 @@ def _repair(run: Any, rows: np.ndarray, candidates: np.ndarray, everything: bool
     while len(pending):
         count = 0
         for i in pending:
-            if not run.rejected[i] and (everything or _is_outside(run, candidates[i])):
-                run.picked_rows[count] = i
-                count += 1
+            run.picked_rows[count] = i
+            count += (everything | _is_outside(run, candidates[i])) & (not run.rejected[i])
+        if not count and not s.attempt:
+            return
         picked = run.picked_rows[:count]
         if not count:
             break
@@ -113,11 +112,10 @@ def _repair(run: Any, rows: np.ndarray, candidates: np.ndarray, everything: bool
             if not s.repairing_mutants:
                 _cross(run, pending)
     s.attempt = 0
-    if not _all_well_inside(run, candidates[: len(rows)]):
-        for i in rows:
-            if not run.rejected[i] and _is_outside(run, candidates[i]):
-                s.active = REPAIR
-                raise BrokenContract("left a point outside the box, or NaN, without rejecting it")
+    for i in rows:
+        if _is_outside(run, candidates[i]) and not run.rejected[i]:
+            s.active = REPAIR
+            raise BrokenContract("left a point outside the box, or NaN, without rejecting it")
 
 
 @helper
@@ -130,21 +128,18 @@ def _swap_saved_rng(run: Any) -> None:
 @helper
 def _count_violations(run: Any, rows: np.ndarray) -> int:
     violations = 0
-    if not _all_well_inside(run, run.mutants[: len(rows)]):
-        for i in rows:
-            violations += count_outside(run.mutants[i], run.lower, run.upper)
+    for i in rows:
+        violations += count_outside(run.mutants[i], run.lower, run.upper)
     return violations
 
 
-@helper
-def _mark_infeasible(run: Any, rows: np.ndarray) -> int:
-    infeasible = 0
-    fill(run.infeasible[: len(rows)], False)
-    if not _all_well_inside(run, run.trials[: len(rows)]):
-        for i in rows:
-            run.infeasible[i] = _is_outside(run, run.trials[i])
-            infeasible += run.infeasible[i]
-    return infeasible
+@view_helper
+def _list_infeasible(run: Any, rows: np.ndarray) -> np.ndarray:
+    count = 0
+    for i in rows:
+        run.infeasible_rows[count] = i
+        count += _is_outside(run, run.trials[i])
+    return run.infeasible_rows[:count]
 
 
 @helper(forceinline=False)
@@ -156,19 +151,17 @@ def vary(run: Any, rows: np.ndarray) -> None:
     violations = _count_violations(run, rows)
     s.violations += violations
     s.coordinates += len(rows) * len(run.lower)
-    copy(run.saved_rng, generator_state(run.rng))
+    copy_integers(run.saved_rng, generator_state(run.rng))
     _cross(run, rows)
-    infeasible = _mark_infeasible(run, rows)
-    s.infeasible += infeasible
+    infeasible = _list_infeasible(run, rows)
+    s.infeasible += len(infeasible)
 
     moves_feasible = s.moves_feasible != 0
     repairs_mutants = s.before and (violations > 0 or moves_feasible)
-    if not (infeasible or repairs_mutants or moves_feasible):
+    if not (len(infeasible) or repairs_mutants or moves_feasible):
         return
-    fill(run.repaired[: len(rows)], False)
-    for i in rows:
-        if run.infeasible[i]:
-            copy(run.unrepaired[i], run.trials[i])
+    clear(run.repaired[: len(rows)])
+    copy_rows(run.unrepaired, run.trials, infeasible)
     if repairs_mutants:
         s.repairing_mutants = True
         _repair(run, rows, run.mutants, moves_feasible)
@@ -178,9 +171,8 @@ def vary(run: Any, rows: np.ndarray) -> None:
         _cross(run, rows)
         _swap_saved_rng(run)
     # Also after repaired mutants: a rotated crossover can leave the box from inside.
-    if not (repairs_mutants and _all_well_inside(run, run.trials[: len(rows)])):
-        _repair(run, rows, run.trials, moves_feasible and not repairs_mutants)
+    _repair(run, rows, run.trials, moves_feasible and not repairs_mutants)
     for i in rows:
         s.repaired += run.repaired[i]
-        if run.infeasible[i]:
-            note_cosine(run, i)
+    for i in infeasible:
+        note_cosine(run, i)

@@ -63,23 +63,44 @@ def refer(typing_context: Any, target: Any) -> Any:
     return Reference(target)(target), generate
 
 
+def _unowned(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Number):
+        return value
+    member = cgutils.create_struct_proxy(kind)(context, builder, value)
+    member.meminfo = cgutils.get_null_value(member.meminfo.type)
+    return member._getvalue()
+
+
 @intrinsic
 def pin(typing_context: Any, target: Any, address: Any) -> Any:
-    """Copy a tuple of arrays and generators to `address`, which has `PINNED_WORDS` for each field.
+    """Copy a tuple to `address`, which has `PINNED_WORDS` for each field.
 
     The copy owns nothing and counts no references: Python must keep the originals alive.
     """
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         pointer = builder.inttoptr(values[1], context.get_value_type(Reference(target)))
-        for index, member_type in enumerate(target):
-            value = builder.extract_value(values[0], index)
-            member = cgutils.create_struct_proxy(member_type)(context, builder, value)
-            member.meminfo = cgutils.get_null_value(member.meminfo.type)
-            builder.store(member._getvalue(), cgutils.gep_inbounds(builder, pointer, 0, index))
+        for index, kind in enumerate(target):
+            member = _unowned(context, builder, kind, builder.extract_value(values[0], index))
+            builder.store(member, cgutils.gep_inbounds(builder, pointer, 0, index))
         return context.get_dummy_value()
 
     return types.none(target, types.int64), generate
+
+
+def assigner(reference: Reference, name: str) -> Any:
+    """Make `assign(reference, value)`, which replaces one field between calls by address."""
+    index = reference.target.fields.index(name)
+
+    @intrinsic
+    def assign(typing_context: Any, pointer: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            builder.store(values[1], cgutils.gep_inbounds(builder, values[0], 0, index))
+            return context.get_dummy_value()
+
+        return types.none(reference, reference.target[index]), generate
+
+    return assign
 
 
 def dereferencer(reference: Reference) -> Any:

@@ -7,6 +7,9 @@ from numpy.random import Generator
 
 from autode._jit import helper
 from autode._jit.bits import random_word
+from autode._numerics.lane_rows import uniforms
+from autode._numerics.lanes import Real, sqrt
+from autode._numerics.vector_math import cos, normal_log, sin
 
 
 @helper
@@ -45,15 +48,21 @@ def other(rng: Generator, count: int, taken: tuple[int, ...]) -> int:
 
 
 @helper
-def uniform_at(key: np.uint64, position: int) -> float:
-    """A draw from the stream that `key` names (SplitMix64; Steele, Lea and Flood, 2014).
+def uniform_lanes(rng: Generator) -> Real:
+    return uniforms(random_word(rng))
 
-    No draw depends on the one before, so a loop over positions vectorises.
-    """
-    z = key + np.uint64(position) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return _unit(z ^ (z >> np.uint64(31)))
+
+@helper
+def normal_lanes(rng: Generator) -> Real:
+    """Box and Muller (1958)."""
+    radius = sqrt(-2.0 * normal_log(1.0 - uniform_lanes(rng)))
+    return radius * cos(np.pi * uniform_lanes(rng))
+
+
+@helper
+def cauchy_lanes(rng: Generator) -> Real:
+    angle = np.pi * (uniform_lanes(rng) - 0.5)
+    return sin(angle) / cos(angle)
 
 
 @helper

@@ -44,7 +44,7 @@ class _LanesModel(models.PrimitiveModel):
 FLOATS, MASK = _Lanes(types.float64), _Lanes(types.boolean)
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
+def broadcast(builder: Any, value: Any) -> Any:
     empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
     first = builder.insert_element(empty, value, _INDEX(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
@@ -66,7 +66,7 @@ def _reals(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
     for kind, value in zip(kinds, values, strict=True):
         if isinstance(kind, types.Number):
             value = context.cast(builder, value, kind, types.float64)
-        reals.append(_broadcast(builder, value) if wide and not isinstance(kind, _Lanes) else value)
+        reals.append(broadcast(builder, value) if wide and not isinstance(kind, _Lanes) else value)
     return reals
 
 
@@ -150,6 +150,12 @@ def where(condition: Any, a: Real, b: Real) -> Real:
     return np.asarray(np.where(condition, a, b))[()]
 
 
+@_elementwise(_llvm("sqrt"))
+def sqrt(x: Real) -> Real:
+    """Unlike `math.sqrt`, this takes lanes in plain Python too."""
+    return np.sqrt(x)
+
+
 @_elementwise(_llvm("rint"))
 def nearest(x: Real) -> Real:
     """The nearest whole number, ties to even."""
@@ -211,7 +217,12 @@ def significand(x: Real) -> Real:
     return 2.0 * np.frexp(x)[0]
 
 
-@primitive(lambda *kinds: FLOATS, _on_reals(_broadcast))
+@primitive(lambda: FLOATS, lambda context, *_: context.get_constant_null(FLOATS))
+def zeros() -> Real:
+    return np.zeros(WIDTH)
+
+
+@primitive(lambda *kinds: FLOATS, _on_reals(broadcast))
 def spread(x: float) -> Real:
     """`x` in every lane."""
     return np.full(WIDTH, x, dtype=float)

@@ -1,20 +1,35 @@
-"""Loops over vectors. Array assignment would allocate, to guard against overlap."""
+"""Operations on contiguous vectors. Array assignment would allocate, to guard against overlap."""
 
 import numpy as np
 
 from autode._jit import helper
+from autode._numerics.lane_rows import count, load, put, total
+from autode._numerics.lanes import WIDTH, Real, spread, where, zeros
 
 
 @helper
 def copy(destination: np.ndarray, source: np.ndarray) -> None:
+    for j in range(0, len(destination), WIDTH):
+        put(destination, j, load(source, j))
+
+
+@helper
+def copy_integers(destination: np.ndarray, source: np.ndarray) -> None:
     for j in range(len(destination)):
         destination[j] = source[j]
 
 
 @helper
 def fill(destination: np.ndarray, value: float) -> None:
+    for j in range(0, len(destination), WIDTH):
+        put(destination, j, spread(value))
+
+
+@helper
+def clear(destination: np.ndarray) -> None:
+    """Zeros of any type."""
     for j in range(len(destination)):
-        destination[j] = value
+        destination[j] = 0
 
 
 @helper
@@ -25,10 +40,10 @@ def copy_rows(destination: np.ndarray, source: np.ndarray, rows: np.ndarray) -> 
 
 @helper
 def differ(a: np.ndarray, b: np.ndarray) -> bool:
-    count = 0
-    for j in range(len(a)):
-        count += a[j] != b[j]
-    return count > 0
+    differences = 0
+    for j in range(0, len(a), WIDTH):
+        differences += WIDTH - count(load(a, j) == load(b, j))
+    return differences > 0
 
 
 @helper
@@ -37,28 +52,35 @@ def has_nan(a: np.ndarray) -> bool:
 
 
 @helper
-def count_outside(point: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> int:
-    """NaN counts as outside."""
-    count = 0
-    for j in range(len(point)):
-        count += not ((point[j] >= lower[j]) & (point[j] <= upper[j]))
-    return count
-
-
-@helper
 def clip(value: float, lower: float, upper: float) -> float:
     return min(max(value, lower), upper)
 
 
-@helper(fastmath={"reassoc"})
+@helper
+def clip_lanes(value: Real, lower: Real, upper: Real) -> Real:
+    """NaN stays NaN."""
+    return where(value < lower, lower, where(value > upper, upper, value))
+
+
+@helper
+def count_outside(point: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> int:
+    """NaN counts as outside."""
+    outside = 0
+    for j in range(0, len(point), WIDTH):
+        x = load(point, j)
+        outside += WIDTH - count(x == clip_lanes(x, load(lower, j), load(upper, j)))
+    return outside
+
+
+@helper
 def dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = 0.0
-    for j in range(len(a)):
-        total += a[j] * b[j]
-    return total
+    products = zeros()
+    for j in range(0, len(a), WIDTH):
+        products += load(a, j) * load(b, j)
+    return total(products)
 
 
 @helper
 def add_scaled(destination: np.ndarray, factor: float, source: np.ndarray) -> None:
-    for j in range(len(destination)):
-        destination[j] += factor * source[j]
+    for j in range(0, len(destination), WIDTH):
+        put(destination, j, load(destination, j) + factor * load(source, j))

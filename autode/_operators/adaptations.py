@@ -6,8 +6,11 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from autode._jit import helper
-from autode._numerics.draws import below, cauchy, normal, uniform
-from autode._numerics.rows import clip, dot, fill
+from autode._numerics.draws import below, cauchy_lanes, normal_lanes, uniform
+from autode._numerics.lane_rows import count, load, positions, put, total
+from autode._numerics.lanes import WIDTH, where, zeros
+from autode._numerics.rows import clip_lanes, dot, fill
+from autode._numerics.vector_math import minimum
 from autode._plugins.declarations import Sizes, adaptation
 from autode._plugins.generation import Generation
 from autode._plugins.parameters import Choice, Integer, Real, Shared
@@ -55,15 +58,6 @@ def jde(g: Generation, rows: ndarray, rng: Generator, tau: float) -> None:
 
 
 @helper
-def _sample(g: Generation, i: int, mean_F: float, mean_CR: float, rng: Generator) -> None:
-    F = 0.0
-    while F <= 0:
-        F = mean_F + 0.1 * cauchy(rng)
-    g.F[i] = min(F, 1.0)
-    g.CR[i] = 0.0 if mean_CR < 0 else clip(mean_CR + 0.1 * normal(rng), 0.0, 1.0)
-
-
-@helper
 def _slots(g: Generation) -> tuple[ndarray, ndarray]:
     """The means of F and of CR. Before them in the memory stands 1 + the slot to write next."""
     size = len(g.memory) // 2
@@ -84,19 +78,30 @@ def _next_slot(g: Generation) -> int:
 
 @helper
 def _lehmer(values: ndarray, weights: ndarray, if_all_zero: float) -> float:
-    squares = total = 0.0
-    for k in range(len(values)):
-        squares += weights[k] * values[k] * values[k]
-        total += weights[k] * values[k]
-    return squares / total if total > 0 else if_all_zero
+    squares = zeros()
+    for k in range(0, len(values), WIDTH):
+        squares += load(weights, k) * load(values, k) * load(values, k)
+    weighted_sum = dot(weights, values)
+    return total(squares) / weighted_sum if weighted_sum > 0 else if_all_zero
 
 
 @helper
-def _sample_from_slots(g: Generation, rows: ndarray, rng: Generator) -> None:
+def _sample_from_slots(g: Generation, rng: Generator) -> None:
+    """F = Cauchy(m_F, 0.1), redrawn until positive and capped at 1; CR = Normal(m_CR, 0.1)."""
     mean_F, mean_CR = _slots(g)
-    for i in rows:
+    for i in range(len(g.F)):
         slot = below(rng, len(mean_F))
-        _sample(g, i, mean_F[slot], mean_CR[slot], rng)
+        g.F[i], g.CR[i] = mean_F[slot], mean_CR[slot]
+    for first in range(0, len(g.F), WIDTH):
+        centre = where(positions(first) < len(g.F), load(g.F, first), 1e300)
+        F = zeros()
+        while count(F > 0.0) < WIDTH:
+            F = where(F > 0.0, F, centre + 0.1 * cauchy_lanes(rng))
+        put(g.F, first, minimum(F, 1.0))
+    for first in range(0, len(g.CR), WIDTH):
+        centre = load(g.CR, first)
+        CR = clip_lanes(centre + 0.1 * normal_lanes(rng), 0.0, 1.0)
+        put(g.CR, first, where(centre < 0.0, 0.0, CR))
 
 
 def _memory_size(default: int) -> dict[str, Shared]:
@@ -124,7 +129,7 @@ def jade(g: Generation, rows: ndarray, rng: Generator, rate: float) -> None:
             total_CR += g.successful_CR[k]
         mean_F[0] += rate * (dot(g.successful_F, g.successful_F) / total_F - mean_F[0])
         mean_CR[0] += rate * (total_CR / len(g.weights) - mean_CR[0])
-    _sample_from_slots(g, rows, rng)
+    _sample_from_slots(g, rng)
 
 
 @adaptation(
@@ -141,7 +146,7 @@ def shade(g: Generation, rows: ndarray, rng: Generator, memory_size: float) -> N
         slot = _next_slot(g)
         mean_F[slot] = _lehmer(g.successful_F, g.weights, mean_F[slot])
         mean_CR[slot] = dot(g.successful_CR, g.weights)
-    _sample_from_slots(g, rows, rng)
+    _sample_from_slots(g, rng)
 
 
 @adaptation(
@@ -159,7 +164,7 @@ def lshade(g: Generation, rows: ndarray, rng: Generator, memory_size: float) -> 
         mean_F[slot] = _lehmer(g.successful_F, g.weights, mean_F[slot])
         if mean_CR[slot] != _TERMINAL:
             mean_CR[slot] = _lehmer(g.successful_CR, g.weights, _TERMINAL)
-    _sample_from_slots(g, rows, rng)
+    _sample_from_slots(g, rng)
 
 
 @adaptation(
@@ -177,7 +182,7 @@ def jso(g: Generation, rows: ndarray, rng: Generator, memory_size: float) -> Non
         mean_F[slot] = (mean_F[slot] + _lehmer(g.successful_F, g.weights, mean_F[slot])) / 2
         mean_CR[slot] = (mean_CR[slot] + _lehmer(g.successful_CR, g.weights, _TERMINAL)) / 2
     mean_F[-1] = mean_CR[-1] = 0.9
-    _sample_from_slots(g, rows, rng)
+    _sample_from_slots(g, rng)
     least_CR = 0.7 if g.progress < 0.25 else 0.6 if g.progress < 0.5 else 0.0
     most_F = 0.7 if g.progress < 0.6 else 1.0
     for i in rows:

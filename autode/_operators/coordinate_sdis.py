@@ -11,7 +11,9 @@ from numpy.random import Generator
 
 from autode._jit import helper
 from autode._numerics.draws import normal, uniform
-from autode._numerics.rows import clip
+from autode._numerics.lane_rows import load, put
+from autode._numerics.lanes import WIDTH, where
+from autode._numerics.rows import clip, clip_lanes
 from autode._plugins.declarations import sdis
 from autode._plugins.generation import Generation
 from autode._plugins.parameters import Real
@@ -70,8 +72,9 @@ def _exponential(g: Generation, i: int, j: int, reference: float, rng: Generator
 
 @helper
 def saturate(g: Generation, i: int) -> None:
-    for j in range(len(g.lower)):
-        _put(g, i, j, g.candidates[i, j])
+    for j in range(0, len(g.lower), WIDTH):
+        z = load(g.candidates[i], j)
+        put(g.candidates[i], j, clip_lanes(z, load(g.lower, j), load(g.upper, j)))
 
 
 @helper
@@ -147,11 +150,11 @@ def rand_base(g: Generation, rows: ndarray, rng: Generator) -> None:
 
 @helper
 def _halfway(g: Generation, i: int, reference: ndarray) -> None:
-    candidate, lower, upper = g.candidates[i], g.lower, g.upper
-    for j in range(len(candidate)):
-        bound = clip(candidate[j], lower[j], upper[j])
-        middle = clip(bound + (reference[j] - bound) / 2, lower[j], upper[j])
-        candidate[j] = bound if bound == candidate[j] else middle
+    for j in range(0, len(g.lower), WIDTH):
+        z, lower, upper = load(g.candidates[i], j), load(g.lower, j), load(g.upper, j)
+        bound = clip_lanes(z, lower, upper)
+        middle = clip_lanes(bound + 0.5 * (load(reference, j) - bound), lower, upper)
+        put(g.candidates[i], j, where(z == bound, z, middle))
 
 
 @sdis("midpoint-base", coordinate_wise=True, citation=_BOKS, formula="(b + B) / 2")

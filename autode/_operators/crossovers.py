@@ -1,11 +1,13 @@
 """Crossovers along the coordinate axes."""
 
+import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
 
 from autode._jit import helper
-from autode._jit.bits import random_word
-from autode._numerics.draws import below, uniform, uniform_at
+from autode._numerics.draws import below, uniform, uniform_lanes
+from autode._numerics.lane_rows import load, positions, put
+from autode._numerics.lanes import WIDTH, where
 from autode._numerics.rows import copy, copy_rows
 from autode._plugins.declarations import crossover
 from autode._plugins.generation import Generation
@@ -13,12 +15,10 @@ from autode._plugins.generation import Generation
 
 @helper
 def binomial(trial: ndarray, target: ndarray, mutant: ndarray, CR: float, rng: Generator) -> None:
-    key = random_word(rng)
-    for j in range(len(trial)):
-        donated, kept = mutant[j], target[j]  # loading both lets the choice be a vector blend
-        trial[j] = donated if uniform_at(key, j) < CR else kept
     forced = below(rng, len(trial))
-    trial[forced] = mutant[forced]
+    for j in range(0, len(trial), WIDTH):
+        draws = where(positions(j) == forced, -np.inf, uniform_lanes(rng))
+        put(trial, j, where(draws < CR, load(mutant, j), load(target, j)))
 
 
 @helper

@@ -5,6 +5,8 @@ from numpy.random import Generator
 
 from autode._jit import helper
 from autode._numerics.draws import other
+from autode._numerics.lane_rows import load, put
+from autode._numerics.lanes import WIDTH
 from autode._plugins.generation import Generation
 
 
@@ -40,16 +42,13 @@ def better_first(g: Generation, a: int, b: int) -> tuple[int, int]:
 @helper
 def begin(g: Generation, i: int, base: np.ndarray, F: float, a: np.ndarray, b: np.ndarray) -> None:
     """Mutant i = base + F (a - b)."""
-    mutant, kept_base = g.mutants[i], g.bases[i]
-    for j in range(len(mutant)):
-        start = base[j]
-        mutant[j] = start + F * (a[j] - b[j])
-        kept_base[j] = start
+    for j in range(0, len(g.lower), WIDTH):
+        put(g.mutants[i], j, load(base, j) + F * (load(a, j) - load(b, j)))
+        put(g.bases[i], j, load(base, j))
 
 
 @helper
 def add(g: Generation, i: int, F: float, a: np.ndarray, b: np.ndarray) -> None:
     """Mutant i += F (a - b)."""
-    mutant = g.mutants[i]
-    for j in range(len(mutant)):
-        mutant[j] += F * (a[j] - b[j])
+    for j in range(0, len(g.lower), WIDTH):
+        put(g.mutants[i], j, load(g.mutants[i], j) + F * (load(a, j) - load(b, j)))

@@ -21,7 +21,7 @@ _LARGEST_STEP = 1e300  # an infinite step would rotate into NaN
 def _blend_covariance(
     g: Generation, covariance: ndarray, mean: ndarray, offset: ndarray, share: float, rate: float
 ) -> None:
-    """Mix in the covariance of the best individuals, scaled to trace 1 so that only shape counts."""
+    """Mix in the covariance of the best individuals, scaled to trace 1: only its shape counts."""
     x, n = g.population, len(mean)
     chosen = g.order[: max(2, int(share * len(x) + 0.5))]
     fill(mean, 0.0)

@@ -9,6 +9,8 @@ from numpy.random import Generator
 
 from autode._jit import helper
 from autode._numerics.draws import cauchy, normal, other, uniform
+from autode._numerics.lane_rows import load, total
+from autode._numerics.lanes import WIDTH, zeros
 from autode._numerics.rows import copy
 from autode._operators.donors import (
     add,
@@ -212,29 +214,30 @@ def trigonometric(g: Generation, rows: ndarray, rng: Generator, probability: flo
         begin(g, i, x[r1], 1 / 3, x[r2], x[r1])
         add(g, i, 1 / 3, x[r3], x[r1])
         copy(g.bases[i], g.mutants[i])
-        total = abs(f[r1]) + abs(f[r2]) + abs(f[r3])
-        if 0 < total < np.inf:  # otherwise the weights count as equal
-            p1, p2, p3 = abs(f[r1]) / total, abs(f[r2]) / total, abs(f[r3]) / total
+        size = abs(f[r1]) + abs(f[r2]) + abs(f[r3])
+        if 0 < size < np.inf:  # otherwise the weights count as equal
+            p1, p2, p3 = abs(f[r1]) / size, abs(f[r2]) / size, abs(f[r3]) / size
             add(g, i, p2 - p1, x[r1], x[r2])
             add(g, i, p3 - p2, x[r2], x[r3])
             add(g, i, p1 - p3, x[r3], x[r1])
 
 
-@helper(fastmath={"reassoc"})
+@helper
 def _squared_distance(a: ndarray, b: ndarray) -> float:
-    total = 0.0
-    for j in range(len(a)):
-        total += (a[j] - b[j]) * (a[j] - b[j])
-    return total
+    squares = zeros()
+    for j in range(0, len(a), WIDTH):
+        difference = load(a, j) - load(b, j)
+        squares += difference * difference
+    return total(squares)
 
 
 @helper(forceinline=False)
 def _spin(weights: ndarray, rng: Generator, taken: tuple[int, int, int]) -> int:
     """Roulette without replacement: the winner's weight becomes 0."""
-    total = 0.0
-    for weight in weights:
-        total += weight
-    remaining = uniform(rng) * total
+    sums = zeros()
+    for k in range(0, len(weights), WIDTH):
+        sums += load(weights, k)
+    remaining = uniform(rng) * total(sums)
     for k in range(len(weights)):
         remaining -= weights[k]
         if remaining < 0:

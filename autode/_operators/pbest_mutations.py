@@ -5,7 +5,8 @@ from numpy.random import Generator
 
 from autode._jit import helper
 from autode._numerics.draws import below, other, uniform
-from autode._operators.donors import add, begin
+from autode._numerics.lane_rows import load, put
+from autode._numerics.lanes import WIDTH
 from autode._plugins.declarations import mutation
 from autode._plugins.generation import Generation
 from autode._plugins.parameters import Choice, Real, Shared
@@ -33,8 +34,11 @@ def _pull_and_push(g: Generation, i: int, rng: Generator, pull: float, pbest: in
     """x_i + pull (x_pbest - x_i) + F (x_r1 - x_r2), with r2 from the population or the archive."""
     x = g.population
     r2 = other(rng, len(x) + len(g.archive), (i, r1))
-    begin(g, i, x[i], pull, x[pbest], x[i])
-    add(g, i, g.F[i], x[r1], x[r2] if r2 < len(x) else g.archive[r2 - len(x)])
+    subtracted = x[r2] if r2 < len(x) else g.archive[r2 - len(x)]
+    for j in range(0, len(g.lower), WIDTH):
+        target, difference = load(x[i], j), load(x[r1], j) - load(subtracted, j)
+        put(g.mutants[i], j, target + pull * (load(x[pbest], j) - target) + g.F[i] * difference)
+        put(g.bases[i], j, target)
 
 
 @mutation(
