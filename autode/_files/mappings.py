@@ -18,6 +18,7 @@ _TOO_DEEP = f"it is nested more than {MAX_DEPTH} levels deep, which is the limit
 _TOO_MANY = f"it holds more than {MAX_VALUES:,} values with aliases expanded, which is the limit"
 
 _TAG = "tag:yaml.org,2002:"
+_PLAIN_TAGS = ("str", "int", "float", "seq", "map")
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]*$")
 _REAL = re.compile(r"[-+]?([0-9][0-9_]*\.?[0-9_]*|\.[0-9]+)([eE][-+]?[0-9]+)?$")
 _NON_FINITE = re.compile(r"([-+]?\.inf|\.nan)$", re.IGNORECASE)
@@ -109,6 +110,8 @@ def _check_yaml_limits(text: str) -> None:
     deepest = [0]  # the deepest level seen in each open collection
     count = 0
     for event in yaml.parse(text, _Loader):
+        if (tag := getattr(event, "tag", None)) and tag.removeprefix(_TAG) not in _PLAIN_TAGS:
+            raise ValueError(f"only plain data is read, so remove the YAML tag {tag}")
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, count))
             deepest.append(len(opened))

@@ -64,6 +64,8 @@ def repair_paths(database: Path, artifacts: Path) -> None:
     """MLflow stores absolute artifact paths: point ours at where the folder is now."""
     with closing(sqlite3.connect(database, timeout=_BUSY_SECONDS)) as connection, connection:
         connection.execute("BEGIN IMMEDIATE")  # fails soon if another program holds the lock
+        if not connection.execute("PRAGMA table_info(experiment_tags)").fetchall():
+            return
         moved = connection.execute(
             "SELECT experiment_id, artifact_location FROM experiments "
             "JOIN experiment_tags USING (experiment_id) WHERE key = ? AND artifact_location != ?",

@@ -16,35 +16,36 @@ _DEFAULTS = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_DISABLE_AGENT_HINT": "true",
-    # These serve language-model features, and cost several processes.
+    # These serve language-model features only.
     "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     "MLFLOW_ENABLE_AI_GATEWAY": "false",
 }
 
 
-def server_environment() -> dict[str, str]:
-    return {**_DEFAULTS, "MLFLOW_LOGGING_LEVEL": "WARNING", **os.environ}
-
-
 @contextmanager
-def quiet_mlflow() -> Iterator[None]:
-    """Import MLflow, and keep it offline and silent for the block. We report its errors."""
+def offline_mlflow(log_level: int) -> Iterator[None]:
+    """Import MLflow, and apply our defaults for the block only."""
     added = {name: value for name, value in _DEFAULTS.items() if name not in os.environ}
     os.environ.update(added)
-    collecting = gc.isenabled()
-    gc.disable()  # its thousands of classes set off collections that find nothing
-    logger = logging.getLogger("mlflow")
     try:
-        import mlflow  # noqa: F401
-
-        level = logger.level
-        logger.setLevel(logging.CRITICAL)
+        _import_mlflow()
+        logger = logging.getLogger("mlflow")
+        usual_level = logger.level
+        logger.setLevel(log_level)
         try:
             yield
         finally:
-            logger.setLevel(level)
+            logger.setLevel(usual_level)
+    finally:
+        for name in added:
+            os.environ.pop(name, None)
+
+
+def _import_mlflow() -> None:
+    collecting = gc.isenabled()
+    gc.disable()  # its thousands of classes set off collections that find nothing
+    try:
+        import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
     finally:
         if collecting:
             gc.enable()
-        for name in added:
-            os.environ.pop(name, None)

@@ -24,6 +24,7 @@ _COLUMNS = [
 # MLflow folds child runs away when it sorts by date. Sorted by anything else, it lists them all.
 _TABLE = {
     "selectedColumns": _COLUMNS,
+    "columnOrder": ["attributes.`Run Name`", *_COLUMNS],
     "orderByKey": "metrics.`aocc`",
     "orderByAsc": False,
 }

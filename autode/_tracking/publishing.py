@@ -9,7 +9,7 @@ from typing import Any
 from autode._files import writable_folder
 from autode._study import StudyFolder
 from autode._tracking import database
-from autode._tracking.environment import quiet_mlflow
+from autode._tracking.environment import offline_mlflow
 from autode._tracking.experiment import open_experiment
 from autode._tracking.target import Target, find_target, redacted, ui_command
 from autode._tracking.view import load_view
@@ -59,7 +59,8 @@ def synchronise(target: Target, folders: Sequence[StudyFolder], *, afresh: bool 
     """Bring MLflow up to date with `folders`. Returns the experiment's id."""
     if fault := _server_fault(target):
         raise ConnectionError(f"the server {target} {fault}")
-    with quiet_mlflow(), _connected(target) as client:
+    # MLflow would log a traceback for each error that we report in a line.
+    with offline_mlflow(logging.CRITICAL), _connected(target) as client:
         from autode._tracking.mirror import Mirror
 
         experiment_id = open_experiment(client, target)
@@ -83,10 +84,10 @@ def _connected(target: Target) -> Iterator[Any]:
         if target.database and target.artifacts:
             stack.enter_context(database.exclusively(target.database))
             database.create(target.database, target.artifacts)
+            database.repair_paths(target.database, target.artifacts)
             # MLflow shares one engine per URI. Left open, it would go on writing to this file
             # after the folder is moved or deleted.
             stack.callback(SqlAlchemyStore(target.uri, target.artifacts.as_uri()).engine.dispose)
-            database.repair_paths(target.database, target.artifacts)
         yield MlflowClient(target.uri)
 
 

@@ -1,83 +1,58 @@
-"""MLflow's web server on loopback, for as long as a block lasts."""
+"""MLflow's web UI, served on loopback by this process.
 
-import http.client
-import os
+`mlflow server` would add two processes, ten seconds of imports, and an assistant that looks for
+language models and can run commands. The WSGI application alone has none of these.
+"""
+
+import logging
 import socket
-import subprocess
-import sys
-import tempfile
-import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from typing import IO
-
-import psutil
+from contextlib import contextmanager, suppress
+from typing import Any
 
 from autode._errors import UsageError
-from autode._tracking.environment import server_environment
-from autode._tracking.target import Target, redacted
+from autode._tracking.environment import offline_mlflow
+from autode._tracking.target import Target
 
 HOST = "127.0.0.1"
 
 _USUAL_PORT = 5000
-_START_SECONDS = 180
-_STOP_SECONDS = 5
+# On a first visit the assistant's panel opens over a quarter of the table, unless this is set.
+_NO_ASSISTANT_PANEL = (
+    b'<script>localStorage["mlflow.assistant.fab.autoOpenedOnFirstLoad_v1"]="true"</script>'
+)
 
 
-def choose_port(port: int | None) -> int:
-    """`port` if it is free. With none given, MLflow's usual one or else any."""
+def listen(port: int | None) -> socket.socket:
+    """Take `port`; with none given, MLflow's usual one or else any that is free."""
     for candidate in [_USUAL_PORT, 0] if port is None else [port]:
-        with suppress(OSError), socket.create_server((HOST, candidate)) as listener:
-            return int(listener.getsockname()[1])
+        with suppress(OSError):
+            return socket.create_server((HOST, candidate))
     raise UsageError(f"Port {port} is in use or reserved. Give another --port, or leave it out.")
 
 
 @contextmanager
-def serving(target: Target, port: int) -> Iterator[subprocess.Popen[bytes]]:
-    """Start the server and wait until it answers. Afterwards stop it and all that it started."""
-    command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
-    command += ["--workers", "1", "--no-serve-artifacts"]
-    command += ["--default-artifact-root", (target.artifacts or target.out).as_uri()]
-    # In the environment, where other users cannot read a database password.
-    environment = {**server_environment(), "MLFLOW_BACKEND_STORE_URI": target.uri}
-    with tempfile.TemporaryFile() as log, tempfile.TemporaryDirectory() as empty:
-        server = subprocess.Popen(
-            command, env=environment, cwd=empty, stdin=subprocess.DEVNULL, stdout=log, stderr=log
-        )
-        family = [psutil.Process(server.pid)]
-        try:
-            _await_answer(server, port, log)
-            family += family[0].children(recursive=True)
-            yield server
-            if server.poll():
-                raise UsageError(f"The MLflow server stopped:\n{_tail(log)}")
-        finally:
-            _stop(family)
-            server.wait()
+def web_server(target: Target, listener: socket.socket) -> Iterator[Any]:
+    """A server to call `serve_forever` on. MLflow allows one store in a process's life."""
+    with offline_mlflow(logging.ERROR):
+        from mlflow import server
+        from mlflow.server import handlers, security
+        from werkzeug.serving import make_server
+
+        artifacts = (target.artifacts or target.out).as_uri()
+        handlers.initialize_backend_stores(target.uri, target.uri, artifacts)
+        if not server.is_running_as_server:
+            security.init_security_middleware(server.app)  # keeps other web sites out
+        server.app.after_request(_without_assistant_panel)
+        logging.getLogger("werkzeug").setLevel(logging.WARNING)
+        with make_server(HOST, 0, server.app, threaded=True, fd=listener.fileno()) as running:
+            yield running
 
 
-def _await_answer(server: subprocess.Popen[bytes], port: int, log: IO[bytes]) -> None:
-    deadline = time.monotonic() + _START_SECONDS
-    while server.poll() is None and time.monotonic() < deadline:
-        with suppress(OSError), closing(http.client.HTTPConnection(HOST, port, 2)) as connection:
-            connection.request("GET", "/health")
-            if connection.getresponse().status == 200:
-                return
-        time.sleep(0.2)
-    raise UsageError(f"The MLflow server did not start:\n{_tail(log)}")
+def _without_assistant_panel(response: Any) -> Any:
+    from flask import request
 
-
-def _tail(log: IO[bytes]) -> str:
-    log.seek(max(0, log.seek(0, os.SEEK_END) - 1500))
-    return redacted(log.read().decode(errors="replace"))
-
-
-def _stop(family: list[psutil.Process]) -> None:
-    with suppress(psutil.Error):
-        family = list({*family, *family[0].children(recursive=True)})
-    for process in family:
-        with suppress(psutil.Error):
-            process.terminate()
-    for process in psutil.wait_procs(family, _STOP_SECONDS)[1]:
-        with suppress(psutil.Error):
-            process.kill()
+    if request.path == "/" and response.status_code == 200:
+        response.direct_passthrough = False
+        response.data = response.data.replace(b"</head>", _NO_ASSISTANT_PANEL + b"</head>", 1)
+    return response

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
+from autode._errors import UsageError
 from autode._files import FORMAT_VERSION, read_json, write_json
 from autode._study import StudyFolder
 
@@ -40,7 +41,12 @@ def load_view(folder: StudyFolder) -> tuple[TrackedRun, str] | None:
     if not (folder.path / _FILE).exists():
         return None
     document = read_json(folder.path / _FILE)
-    return _run_from(document["run"]), document["updated"]
+    try:
+        return _run_from(document["run"]), document["updated"]
+    except (KeyError, TypeError):
+        raise UsageError(
+            f"{folder.path / _FILE} is damaged. Run the study's command again to rewrite it."
+        ) from None
 
 
 def _run_from(fields: dict[str, Any]) -> TrackedRun:

@@ -1,0 +1,161 @@
+"""Against a real `dask scheduler` and `dask worker` processes on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+from distributed import Client
+
+from autode._errors import UsageError
+from autode._execution import open_executor
+from tests.execution.support import outcomes, registry_in, task, texts, until
+
+TASKS = [task(sdis, seed, ["hits"]) for sdis in ("saturation", "clips") for seed in range(8)]
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder = folder
+        self.file = folder / "scheduler.json"
+        self.workers = []
+        self.scheduler = self._start("scheduler", "--port", "0")
+        until(self.file.exists)
+        self.client = Client(scheduler_file=str(self.file), set_as_default=False)
+        self.address = self.client.scheduler.address
+
+    def _start(self, *words, **environment):
+        loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        return subprocess.Popen(
+            [sys.executable, "-m", "dask", *words, *loopback, "--scheduler-file", self.file],
+            cwd=self.folder,
+            # One death makes a task suspect, where Dask's default would take four.
+            env={**os.environ, "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0", **environment},
+            stderr=subprocess.DEVNULL,
+        )
+
+    def add_worker(self, threads=1, nanny="--no-nanny", **environment):
+        self.workers.append(self._start("worker", "--nthreads", str(threads), nanny, **environment))
+
+    def kill_workers(self):
+        while self.workers:
+            worker = self.workers.pop()
+            for process in [*psutil.Process(worker.pid).children(), worker]:
+                process.kill()
+            worker.wait()
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    cluster = Cluster(tmp_path_factory.mktemp("cluster"))
+    yield cluster
+    cluster.client.close()
+    cluster.scheduler.kill()
+    cluster.scheduler.wait()
+
+
+@pytest.fixture
+def cluster(running):
+    yield running
+    running.kill_workers()
+    until(lambda: not running.client.nthreads())
+
+
+@pytest.fixture
+def registry(tmp_path):
+    registry = registry_in(tmp_path)
+    (tmp_path / "moody.py").unlink()  # workers must not need the file
+    return registry
+
+
+def inline(registry, tasks):
+    with open_executor(1, registry=registry) as executor:
+        return texts(outcomes(executor, tasks))
+
+
+def test_late_workers_get_the_plugins_and_the_tasks_of_a_killed_one(cluster, registry, tmp_path):
+    expected = inline(registry, [task("clips"), *TASKS])
+    with ThreadPoolExecutor() as threads:
+        threads.submit(cluster.add_worker)  # joins a second or two after we start to wait
+        with open_executor(scheduler=cluster.address, registry=registry) as executor:
+            assert executor.capacity == 1
+            found = threads.submit(outcomes, executor, [task("dies-once"), *TASKS])
+            until((tmp_path / "died").exists)
+            cluster.add_worker(threads=3)
+            assert texts(found.result()) == expected
+            assert until(lambda: executor.capacity == 3)
+
+
+def test_a_segfault_costs_one_task_and_the_users_client_stays_open(cluster, registry):
+    expected = inline(registry, TASKS)
+    cluster.add_worker(nanny="--nanny")
+    with open_executor(scheduler=cluster.client, registry=registry) as executor:
+        died, raised, *found = outcomes(executor, [task("segfaults"), task("raises"), *TASKS])
+    assert "died" in died.crash
+    assert "ZeroDivisionError" in raised.crash
+    assert texts(found) == expected
+    until(cluster.client.nthreads)
+    (plugins,) = cluster.client.run(lambda dask_worker: [*dask_worker.plugins]).values()
+    assert not [name for name in plugins if name.startswith("autode")]
+
+
+def test_other_versions_are_refused_early_or_late(cluster, registry, tmp_path):
+    (tmp_path / "numba-0.1.dist-info").mkdir()
+    (tmp_path / "numba-0.1.dist-info" / "METADATA").write_text("Name: numba\nVersion: 0.1\n")
+    message = "numba is 0.1 there"
+    cluster.add_worker()
+    with open_executor(scheduler=cluster.file, registry=registry) as executor:
+        cluster.kill_workers()
+        cluster.add_worker(PYTHONPATH=str(tmp_path))
+        with pytest.raises(UsageError, match=message):
+            outcomes(executor, TASKS)
+    with pytest.raises(UsageError, match=message), open_executor(scheduler=cluster.address):
+        pass
+
+
+def test_waiting_for_workers_ends(cluster, registry):
+    options = {"scheduler": cluster.client, "registry": registry, "worker_timeout": 0.5}
+    message = r"no worker for 0\.5 s.*--worker-timeout"
+    with pytest.raises(UsageError, match=message), open_executor(**options):
+        pass
+    cluster.add_worker()
+    until(cluster.client.nthreads)
+    with open_executor(**options) as executor:
+        cluster.kill_workers()
+        with pytest.raises(UsageError, match=message):
+            outcomes(executor, TASKS)
+
+
+def test_losing_the_scheduler_is_explained(tmp_path, registry):
+    cluster = Cluster(tmp_path)
+    cluster.add_worker()
+    try:
+        with cluster.client:
+            until(cluster.client.nthreads)
+        with open_executor(scheduler=cluster.address, registry=registry, worker_timeout=3) as ex:
+            future = ex.submit(task("hangs"))
+            until(lambda: list(tmp_path.glob("hanging-*")))
+            cluster.scheduler.kill()
+            with pytest.raises(UsageError, match="finished work is kept"):
+                future.result(timeout=120)
+    finally:
+        cluster.kill_workers()
+        cluster.scheduler.kill()
+        cluster.scheduler.wait()
+
+
+def test_a_wrong_address_is_explained(tmp_path):
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # held by us, and not listening
+        places = {
+            f"tcp://127.0.0.1:{ours.getsockname()[1]}": "Cannot reach a Dask scheduler",
+            "nonsense://": "Cannot reach a Dask scheduler",
+            tmp_path / "absent.json": "no scheduler file",
+        }
+        for place, message in places.items():
+            opening = open_executor(scheduler=place, worker_timeout=0.3)
+            with pytest.raises(UsageError, match=message), opening:
+                pass

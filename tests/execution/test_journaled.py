@@ -1,0 +1,65 @@
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
+import pytest
+
+from autode._execution import Outcome, progress_bar, run_journaled
+from autode._execution import progress as progress_module
+from autode._study import Journal
+from tests.execution.support import task
+
+TASKS = {f"key {seed}": task(seed=seed) for seed in range(20)}
+
+
+class Echo:
+    """Answers with the task's seed; the first task finishes after the second."""
+
+    capacity = 2
+
+    def __init__(self, interrupt_at=None):
+        self.seeds = []
+        self._interrupt_at = interrupt_at
+        self._threads = ThreadPoolExecutor(2)
+        self._third_started = Event()
+
+    def submit(self, task):
+        if task.runs[0].seed == self._interrupt_at:
+            raise KeyboardInterrupt
+        self.seeds.append(task.runs[0].seed)
+        return self._threads.submit(self._answer, task.runs[0].seed)
+
+    def _answer(self, seed):
+        if seed == self.seeds[0]:
+            self._third_started.wait(10)
+        elif seed != self.seeds[1]:
+            self._third_started.set()
+        return Outcome([], "boom") if seed == 3 else Outcome([{"seed": seed}])
+
+
+def test_resuming_runs_only_what_is_missing_and_keeps_the_order(tmp_path):
+    journal = Journal(tmp_path / "runs.jsonl")
+    with pytest.raises(KeyboardInterrupt):
+        run_journaled(Echo(interrupt_at=14), journal, TASKS)
+    finished = {int(entry["key"].split()[1]) for entry in journal}
+    assert len(finished) > 5
+
+    executor = Echo()
+    found = run_journaled(executor, journal, TASKS)
+    journal.close()
+    assert executor.seeds == sorted(set(range(20)) - finished)
+    assert found.pop(3) == Outcome([], "boom")
+    assert [outcome.records[0]["seed"] for outcome in found] == [0, 1, 2, *range(4, 20)]
+    assert sorted(entry["key"] for entry in journal) == sorted(TASKS)
+
+
+def test_progress_in_a_log_is_plain_text_on_stderr(capsys, monkeypatch):
+    monkeypatch.setattr(progress_module, "_SECONDS_BETWEEN_LOG_LINES", -1)
+    with progress_bar("Tuning", 5, done=2) as bar:
+        bar.set_status("[/bold]")
+        bar.advance()
+    with progress_bar("Hidden", 5, enabled=False) as bar:
+        bar.advance()
+    out, err = capsys.readouterr()
+    assert out == ""
+    assert err.startswith("Tuning 3/5 [/bold]\n")
+    assert "Hidden" not in err
