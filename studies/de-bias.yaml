@@ -19,13 +19,16 @@ experiments:
     grid: {mutation: best/1}
     full:
       budget: 10000n
-      grid: {mutation: [best/1, rand/2]}
+      # The paper's rand/2 runs with N=5. Five donors besides the target need 6.
+      grid: {mutation: [best/1, rand/2], population_size: &from-six [6, 20, 100]}
   exp:
     budget: 1000n
     grid: {mutation: [current-to-best/1, rand/1], crossover: exp}
     full:
       budget: 10000n
-      grid: {mutation: [current-to-best/1, rand/1, best/1, rand/2]}
+      grid:
+        mutation: [current-to-best/1, rand/1, best/1, rand/2]
+        population_size: *from-six
   corrections:
     repeats: 5
     budget: 1000n
@@ -39,5 +42,6 @@ experiments:
       budget: 10000n
       grid:
         mutation: [current-to-best/1, rand/1, best/1, rand/2]
+        population_size: *from-six
         crossover: [bin, exp]
         sdis: [saturation, toroidal, death-penalty]

@@ -39,10 +39,10 @@ experiments:
   bbob:
     config: lshade
     dim: 30
-    instances: 1-2
+    instances: 1-5
     repeats: 1
     analyses: [ecdf, ert, cosine]
-    full: {config: [shade, lshade], dim: [5, 30], instances: 1-5, repeats: 5}
+    full: {config: [shade, lshade], dim: [5, 30], repeats: 5}
   f5:
     config: lshade
     functions: 5

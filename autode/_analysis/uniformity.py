@@ -56,25 +56,25 @@ def anderson_darling_p(statistic: ArrayLike) -> np.ndarray:
 
 
 def structural_bias(positions: np.ndarray) -> Bias:
-    """Test (runs, n) final points. Uniform ones are called biased at most `ALPHA` of the time."""
+    """Test (runs, n) final points. Uniform ones are called biased at most `ALPHA` of the time.
+
+    With 50 runs Anderson-Darling misses a centre bias that is plain to the eye, so the family has
+    one more test, of each run's mean distance from the centre, which pools all coordinates.
+    """
     statistic = anderson_darling(positions)
     p_value = anderson_darling_p(statistic)
-    corrected_p = corrected(p_value, "benjamini-yekutieli")
+    distances = np.abs(positions - 0.5).mean(axis=1)
+    family = corrected([*p_value, _differs(distances, _UNIFORM_DISTANCE)], "benjamini-yekutieli")
+    corrected_p, centre_p, distance = family[:-1], float(family[-1]), float(distances.mean())
     rejected = corrected_p <= ALPHA
     score = float(statistic[rejected].sum() / len(statistic))
-    distances = np.abs(positions - 0.5).mean(axis=1)
-    centre_p = _differs(distances, _UNIFORM_DISTANCE)
-    if not rejected.any():
-        verdict = UNBIASED
-    elif centre_p <= ALPHA and distances.mean() < _UNIFORM_DISTANCE:
+    if centre_p <= ALPHA and distance < _UNIFORM_DISTANCE:
         verdict = "biased towards the centre"
     elif centre_p <= ALPHA or np.isinf(score):
         verdict = "biased towards the bounds"
     else:
-        verdict = "biased"
-    return Bias(
-        statistic, p_value, corrected_p, rejected, score, float(distances.mean()), centre_p, verdict
-    )
+        verdict = "biased" if rejected.any() else UNBIASED
+    return Bias(statistic, p_value, corrected_p, rejected, score, distance, centre_p, verdict)
 
 
 def _differs(sample: np.ndarray, expected: float) -> float:

@@ -58,6 +58,8 @@ def command(
         print_json({key: getattr(result, key) for key in _IN_JSON} | {"report": result.report_path})
         return
     print(f"Verdict: {result.verdict}.")
-    print(f"{result.rejected} of {dim} coordinates are not uniform; SB = {result.sb:.3g}.")
+    print(
+        f"{result.rejected} of {dim} coordinates fail the test of uniformity; SB = {result.sb:.3g}."
+    )
     print(f"Mean distance from the centre: {result.centre_distance:.3f} (0.250 without bias).")
     print_places({"report": result.report_path}, out, tracking_uri)

@@ -1,6 +1,6 @@
 """The runs of any kind of study, in the one shape that both formats are written from."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ class Benchmarked(NamedTuple):
     suite: str
     label: str
     config: Mapping[str, Any]
-    records: list[Record]
+    records: Sequence[Record]
 
 
 def benchmarked(folder: StudyFolder) -> list[Benchmarked]:

@@ -70,7 +70,9 @@ def plot_heatmap(
     image = panel.imshow(values, vmin=low, vmax=high, cmap="viridis", aspect="auto")
     columns, rows = list(map(str, table.columns)), list(map(str, table.index))
     slanted = sum(map(len, columns)) > 24
-    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    slant: dict[str, Any] = (
+        {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    )
     panel.set_xticks(range(len(columns)), columns, **slant)
     panel.set_yticks(range(len(rows)), rows)
     if digits is not None and values.size <= _MOST_ANNOTATED_CELLS:

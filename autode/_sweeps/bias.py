@@ -27,6 +27,7 @@ class BiasResult:
     sb: float
     """The sum of the rejected coordinates' Anderson-Darling statistics, over the dimension."""
     rejected: int
+    """How many coordinates fail their own test. A weak bias can show only in all together."""
     centre_distance: float
     """The mean distance of a coordinate from the centre: 0.25 without bias."""
     config: dict[str, Any] = field(repr=False)
@@ -71,11 +72,13 @@ def bias(
     result = conduct(plan, "bias", f"bias-{plan.short_digest}" if name is None else name, venue)
     if "bias" not in result.analyses:
         raise OperatorError(f"Too many runs crashed for a verdict. See {result.report_path}.")
+    from autode._analysis.uniformity import UNBIASED  # after the runs, as scipy loads slowly
+
     found = result.analyses["bias"].iloc[0]
     positions = result.analyses["positions"].filter(regex=r"^x\d+$")
     return BiasResult(
         verdict=found["verdict"],
-        biased=bool(found["rejected"]),
+        biased=found["verdict"] != UNBIASED,
         sb=float(found["sb"]),
         rejected=int(found["rejected"]),
         centre_distance=float(found["centre_distance"]),

@@ -80,13 +80,13 @@ class Grid:
                 plugins = {name: fingerprints[name] for name in used if name in fingerprints}
                 found.setdefault(dumps([base, config]), Configuration(label, base, config, plugins))
         configurations = list(found.values())
-        for key in self.axes:
-            if key != BASE:
-                self._check_matters(key, configurations)
+        for key in self._values:
+            self._check_matters(key, configurations)
         return configurations
 
     def _check_matters(self, key: str, configurations: list[Configuration]) -> None:
-        if len({dumps(each.config.get(key)) for each in configurations}) > 1:
+        taken = {each.config.get(key) for each in configurations} - {None}
+        if len(taken) >= min(2, len(self._values[key])):
             return
         conditions = settings(self._registry)[key].conditions
         needs = " and ".join(f"{parent} {' or '.join(values)}" for parent, values in conditions)
@@ -99,6 +99,7 @@ class Grid:
     def _items(self, key: str, values: Any) -> list[Any]:
         parameter = None if key == BASE else settings(self._registry)[key].parameter
         is_file = key == BASE and isinstance(values, str) and os.path.exists(values)  # noqa: PTH110
+        values = values[: MAX_CONFIGURATIONS + 1] if isinstance(values, range) else values
         items = [values] if is_file else listed(values)
         if isinstance(parameter, Choice) and [str(item).lower() for item in items[:2]] == ["all"]:
             return list(parameter.choices)
@@ -106,7 +107,7 @@ class Grid:
             raise UsageError(f"{key} has no values. List at least one, or remove the key.")
         if len(items) > MAX_CONFIGURATIONS:
             raise UsageError(
-                f"{key} has {len(items):,} values, and the limit is {MAX_CONFIGURATIONS:,} "
+                f"{key} has more values than the limit of {MAX_CONFIGURATIONS:,} "
                 "configurations. Use fewer, or let `autode tune` search them."
             )
         return items

@@ -79,8 +79,8 @@ class Experiment:
 
     @property
     def size(self) -> int:
-        factors = (self.configurations, self.functions, self.dims, self.instances)
-        return math.prod(map(len, factors)) * self.repeats
+        problems = len(self.functions) * len(self.dims) * len(self.instances)
+        return len(self.configurations) * problems * self.repeats
 
     @property
     def detail(self) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -129,10 +130,10 @@ def _budget(value: Any, dims: list[int | None]) -> str:
     """One spelling for each budget, so that respelling it does not restart a study."""
     for dim in dims:
         budget_for(value, dim or 1)
-    at_one, at_two = budget_for(value, 1), budget_for(value, 2)
-    if at_one == at_two and str(value).replace(".", "").replace("_", "").isdigit():
-        return str(at_one)
-    return f"{at_one}n" if budget_for(value, 1000) == 1000 * at_one else str(value)
+    with suppress(UsageError):  # an extreme multiple may be out of range at these dimensions
+        at_one, at_hundred = budget_for(value, 1), budget_for(value, 100)
+        return {at_one: f"{at_one}", 100 * at_one: f"{at_one}n"}.get(at_hundred, str(value))
+    return str(value)
 
 
 def _compared(value: Any, grid: Grid) -> str:

@@ -13,6 +13,8 @@ from autode._study import StudyFolder
 from autode._sweeps.analyses import HEADINGS, summary
 from autode._sweeps.plan import Experiment, Plan
 from autode._sweeps.results import Runs, read_runs
+from autode._sweeps.study_file import SETTINGS
+from autode._tracking.view import load_view
 
 _DETAIL_OF = {
     "ecdf": "hits",
@@ -60,6 +62,7 @@ def write_report(folder: StudyFolder) -> tuple[SweepResult, list[str]]:
     for name, table in files.items():
         write_table(table, folder.path / name)
     written = [*page.write(folder.path), *files]
+    _remove_stale(folder, written)
     result = SweepResult(
         table=every_run,
         analyses=analyses,
@@ -72,10 +75,23 @@ def write_report(folder: StudyFolder) -> tuple[SweepResult, list[str]]:
     return result, written
 
 
+def _remove_stale(folder: StudyFolder, written: list[str]) -> None:
+    """Remove the tables and figures of an earlier grid, and nothing that a user put beside them."""
+    view = load_view(folder)
+    stale = set(view[0].artifacts if view else ()) - set(written)
+    for pattern in ("results.*", "tables/*", "figures/*"):
+        for path in folder.path.glob(pattern):
+            if path.relative_to(folder.path).as_posix() in stale:
+                path.unlink()
+
+
 def _add_experiment(runs: Runs, page: Page, *, alone: bool) -> dict[str, pd.DataFrame]:
     experiment = runs.experiment
     page.section("Summary" if alone else experiment.name)
-    page.facts(design(experiment))
+    facts = design(experiment)
+    fixed = [key for key in facts if key not in (*SETTINGS, "seed", *experiment.axes)]
+    others = "; ".join(f"{key}={facts.pop(key)}" for key in fixed)
+    page.facts(facts | {"other keys": others})
     tables = {}
     if missing := experiment.size - len(runs.table) - len(runs.crashes):
         page.paragraph(

@@ -25,6 +25,7 @@ def analyse(runs: Runs, page: Page) -> dict[str, pd.DataFrame]:
         verdicts.append(
             facts
             | {"runs": len(rows), "rejected": int(bias.rejected.sum()), "sb": bias.score}
+            | {"on_bounds": np.isin(positions, (0, 1)).mean()}
             | {name: getattr(bias, name) for name in ("centre_distance", "centre_p", "verdict")}
         )
         tests = {name: getattr(bias, name) for name in ("statistic", "p_value", "corrected_p")}
@@ -36,10 +37,10 @@ def analyse(runs: Runs, page: Page) -> dict[str, pd.DataFrame]:
         page.paragraph(f"{only['configuration']}: {only['verdict']}.", strong=True)
     page.table(
         table.drop(columns=runs.experiment.axes),
-        f"Anderson-Darling tests of each coordinate at {ALPHA}, under the Benjamini-Yekutieli "
-        "correction. SB is the sum of the rejected coordinates' statistics over n; a point exactly "
-        "on a bound makes it infinite. The mean distance of a coordinate from the centre is 0.25 "
-        "without bias, and centre_p is its t-test.",
+        "Each coordinate has an Anderson-Darling test, and the mean distance from the centre, 0.25 "
+        f"without bias, has a t-test; all at {ALPHA} under the Benjamini-Yekutieli correction. SB "
+        "is the sum of the rejected coordinates' statistics over n. A point exactly on a bound "
+        "makes it infinite.",
     )
     _draw(runs, spread(list(zip(enough, table["verdict"], strict=True)), page), page)
     return {

@@ -52,4 +52,4 @@ def _curves(runs: Runs, rows: pd.DataFrame) -> dict[str, np.ndarray]:
 
 def _mean(curves: list[np.ndarray]) -> np.ndarray:
     """The mean of the runs that have a value, and NaN where none has."""
-    return pd.DataFrame(curves or [[np.nan]]).mean().to_numpy()
+    return pd.DataFrame(curves or [np.array([np.nan])]).mean().to_numpy()

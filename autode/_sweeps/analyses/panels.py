@@ -28,7 +28,9 @@ def titled_panels(titles: Sequence[str], **options: Any) -> tuple[Figure, list[A
     count = len(titles)
     columns = 4 if count > 9 else 2 if count == 4 else 3
     height = 1.9 if count > 9 else 2.6 if count > 2 else 3.6
-    figure, panels = new_figure(count, **{"columns": columns, "height": height} | options)
+    figure, panels = new_figure(
+        count, columns=options.pop("columns", columns), height=height, **options
+    )
     for panel, title in zip(panels, titles, strict=True):
         panel.set_title(title, fontsize=8.5, wrap=True)
     return figure, panels

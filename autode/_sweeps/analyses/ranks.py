@@ -42,10 +42,10 @@ def analyse(runs: Runs, page: Page) -> dict[str, pd.DataFrame]:
         "How often each has the best mean rank. A shared first place counts for each, unless all "
         "share it.",
     )
-    for (group, dim), part in spread(
-        list(ranks.groupby(["group", "dim"], sort=False)), page, _MOST_FIGURES
-    ):
-        _draw(runs, part, describe({"group": group, "dim": dim}), page)
+    # With nothing else to put in a heatmap's columns, the groups go there.
+    across, apart = ("variant", ["group", "dim"]) if runs.other_axes else ("group", ["dim"])
+    for values, part in spread(list(ranks.groupby(apart, sort=False)), page, _MOST_FIGURES):
+        _draw(runs, part, across, describe(dict(zip(apart, values, strict=True))), page)
     tidy_wins = ranks.groupby([key, "group"], sort=False).agg(wins=("best", "sum")).reset_index()
     return {"ranks": ranks, "wins": tidy_wins}
 
@@ -72,16 +72,16 @@ def _ranks(runs: Runs) -> pd.DataFrame:
     return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
 
 
-def _draw(runs: Runs, ranks: pd.DataFrame, title: str, page: Page) -> None:
+def _draw(runs: Runs, ranks: pd.DataFrame, across: str, title: str, page: Page) -> None:
     key = runs.experiment.compare
-    variants = spread(list(ranks["variant"].unique()), page, _MOST_VARIANTS)
+    variants = spread(list(ranks[across].unique()), page, _MOST_VARIANTS)
     labels = list(ranks[key].unique())
     wide = {
-        name: ranks.pivot(index=key, columns="variant", values=name).loc[labels, variants]
+        name: ranks.pivot(index=key, columns=across, values=name).loc[labels, variants]
         for name in ("mean_rank", "pors", "best", "worse")
     }
     stacked = len(variants) > 10
-    height = min(12, 0.22 * len(labels) + (2.0 if any(variants) else 0.9))
+    height = min(12, 0.22 * len(labels) + 2)
     figure, (left, right) = new_figure(2, columns=1 if stacked else 2, height=height, sharey=True)
     plot_heatmap(left, wide["mean_rank"], 1, len(labels), digits=1)
     plot_heatmap(right, 100 * wide["pors"], 0, 100, digits=0)

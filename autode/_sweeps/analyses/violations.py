@@ -21,15 +21,21 @@ def analyse(runs: Runs, page: Page) -> dict[str, pd.DataFrame]:
     style = styles(runs.lines())
     figure, (left, right) = new_figure(2, height=4)
     for label, rows in table.groupby(np.array([label for label, _ in cases]), sort=False):
-        dots = style[label] | {"linestyle": "none", "marker": "o", "markersize": 4, "alpha": 0.8}
+        dots: dict[str, Any] = style[label] | {
+            "linestyle": "none",
+            "marker": "o",
+            "markersize": 4,
+            "alpha": 0.8,
+        }
         left.plot(rows["F"], rows["violation_rate"], **dots)
         right.plot(rows["independent_pois"], rows["pois"], **dots)
     scales = np.linspace(0, min(1, table["F"].max()), 25)
     generations = int(runs.table["generations"].median())
+    uniform = np.array([theory.uniform_violation(scale) for scale in scales])
     recurrence = [_saturation_mean(scale, generations) for scale in scales]
-    left.plot(scales, theory.uniform_violation(scales), "k-", linewidth=1, label="F/3")
+    left.plot(scales, uniform, "k-", linewidth=1, label="F/3")
     left.plot(scales, recurrence, "k--", linewidth=1, label="saturation's\nrecurrence")
-    left.plot(scales, 2 * theory.uniform_violation(scales), "k:", linewidth=1, label="2F/3")
+    left.plot(scales, 2 * uniform, "k:", linewidth=1, label="2F/3")
     left.set(xlabel="F", ylabel="share of mutant coordinates outside")
     right.plot([0, 1], [0, 1], color="0.7", linewidth=1, zorder=0)
     right.set(xlabel="1 - (1 - p)ⁿ", ylabel="POIS")
