@@ -10,17 +10,31 @@ from autode._errors import OperatorError, UsageError
 
 if _TYPE_CHECKING:
     from autode._engine.run import run
+    from autode._minimize.api import minimize
+    from autode._minimize.optimizer import Optimizer
     from autode._problems.lookup import problem
     from autode._sweeps.bias import bias
     from autode._sweeps.sweep import sweep
     from autode._tuning.api import tune
 
 __version__ = "1.0.0"
-__all__ = ["OperatorError", "UsageError", "bias", "problem", "run", "sweep", "tune"]
+__all__ = [
+    "OperatorError",
+    "Optimizer",
+    "UsageError",
+    "bias",
+    "minimize",
+    "problem",
+    "run",
+    "sweep",
+    "tune",
+]
 
 # Imported on first use, so that `import autode` and `autode --help` stay quick.
 _HOMES = {
+    "Optimizer": "_minimize.optimizer",
     "bias": "_sweeps.bias",
+    "minimize": "_minimize.api",
     "problem": "_problems.lookup",
     "run": "_engine.run",
     "sweep": "_sweeps.sweep",

@@ -7,12 +7,15 @@ from autode._plugins.declarations import adaptation, algorithm, crossover, mutat
 from autode._plugins.generation import Generation
 from autode._plugins.hooks import hookimpl
 from autode._plugins.parameters import Choice, Integer, Real
+from autode._problems.own_suite import Objective, Suite
 
 __all__ = [
     "Choice",
     "Generation",
     "Integer",
+    "Objective",
     "Real",
+    "Suite",
     "adaptation",
     "algorithm",
     "crossover",

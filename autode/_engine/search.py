@@ -1,7 +1,7 @@
 """One run in progress."""
 
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,6 +22,17 @@ _AT = {name: index for index, name in enumerate(STATE.fields or ())}
 _SPENT, _PAUSE_AT, _FINISHED, _PENDING = (
     _AT[k] for k in ("spent", "pause_at", "finished", "pending")
 )
+# What `_link` and the registry supply anew in each process.
+_LINKED = (
+    "objective",
+    "advance",
+    "host",
+    "addresses",
+    "trusted",
+    "objective_data",
+    "objective_work",
+)
+_SAVED_ARRAYS = [name for name in Run._fields if name not in ("state", "rng", *_LINKED)]
 
 
 class Search:
@@ -62,13 +73,39 @@ class Search:
         )
         self._link()
 
-    def __getstate__(self) -> dict[str, Any]:
-        kept = ("problem", "config", "seed", "budget", "_native", "_run")
-        return {name: vars(self)[name] for name in kept}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).restored, (self.problem, self.saved())
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._link()
+    def saved(self) -> dict[str, Any]:
+        """All but the problem, as named arrays and plain values that a later release can read."""
+        run = self._run
+        numbers = dict(zip(_AT, run.state[0].item(), strict=True))
+        return {
+            "config": dict(self.config),
+            "seed": self.seed,
+            "native": self._native,
+            "generator": run.rng.bit_generator.state,
+            "numbers": {name: numbers[name] for name in _AT if name not in _LINKED},
+            "arrays": {name: getattr(run, name).copy() for name in _SAVED_ARRAYS},
+        }
+
+    @classmethod
+    def restored(cls, problem: Problem, saved: dict[str, Any]) -> Self:
+        numbers, arrays = saved["numbers"], saved["arrays"]
+        options = {"budget": numbers["budget"], "seed": saved["seed"], "native": saved["native"]}
+        search = cls(problem, saved["config"], starts=arrays["starts"], **options)
+        run = search._run
+        run.rng.bit_generator.state = saved["generator"]
+        for name, number in numbers.items():
+            run.state[name] = number
+        for name, array in arrays.items():
+            if array.shape != getattr(run, name).shape:
+                raise UsageError(
+                    f"The saved run's {name} does not fit the operators that are installed. "
+                    "Restore the plugins with which it was saved."
+                )
+            getattr(run, name)[...] = array
+        return search
 
     def _link(self) -> None:
         """Fill in everything that is an address in this process."""

@@ -133,16 +133,20 @@ class Registry:
         return registry
 
     def _fingerprint(self, declared: Any, owner: str) -> str:
-        if owner in self.files:
-            return self.files[owner].digest
-        function = declared.function if isinstance(declared, Operator) else None
-        if function is not None and owner not in self._by_hand:
+        source = self.files[owner].digest if owner in self.files else None
+        if not isinstance(declared, Operator):
+            from autode._problems.fingerprint import fingerprint
+
+            # Its data count too: a suite's file may read them from another.
+            return fingerprint((source, declared))
+        if source is not None:
+            return source
+        function = declared.function
+        if owner not in self._by_hand:
             text = inspect.getsource(inspect.getmodule(function) or function)
             return hashlib.sha256(text.encode()).hexdigest()[:16]
         from autode._jit.cache import digest
 
-        if function is None:
-            return digest(vars(declared))[:16]
         return digest((function, declared.learn, repr(declared.params)))[:16]
 
     def _load_file(self, file: PluginFile) -> bool:

@@ -1,0 +1,1 @@
+"""Minimising a user's own objective: `autode.minimize` and `autode.Optimizer`."""

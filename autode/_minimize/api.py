@@ -1,0 +1,171 @@
+"""`autode.minimize`."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from autode._config import ConfigLike
+from autode._config.formulas import MAX_BUDGET
+from autode._engine.allocation import _sizes, operators_by_slot
+from autode._engine.run import prepare
+from autode._errors import UsageError
+from autode._minimize import strategies
+from autode._minimize.defaults import budget_in, free_variables, seed_from
+from autode._minimize.parallel import spread
+from autode._minimize.polish import polish
+from autode._minimize.scipy_options import ScipyOptions
+from autode._minimize.stopping import Rules, read_callback
+from autode._minimize.subject import read_subject
+from autode._minimize.watched import WatchedSearch, conclude
+from autode._plugins.registry import current
+from autode._problems.bounds import Box, read_pairs, read_points
+
+_POLISH_SHARE = 10  # one part in ten of the budget
+_SCIPY_POLISH_LIMIT = 15_000  # L-BFGS-B's own
+
+
+def minimize(
+    fun: Any = None,
+    bounds: Any = None,
+    /,
+    args: Any = (),
+    *,
+    config: ConfigLike | None = None,
+    budget: int | str | None = None,
+    seed: Any = None,
+    x0: ArrayLike | None = None,
+    vectorized: bool = False,
+    integrality: ArrayLike | None = None,
+    callback: Callable[..., Any] | None = None,
+    workers: int | Callable[..., Any] = 1,
+    target: float | None = None,
+    time_limit: float | None = None,
+    progress: bool = False,
+    **scipy_options: Any,
+) -> OptimizeResult:
+    """Minimise `fun(x, *args)` over a box. See docs/own-problems.md.
+
+    Args:
+        fun: takes a point of shape (n,) and returns a number. NaN counts as inf, and -inf ends the
+            run. Or a problem from `autode.problem`, ioh or cocoex, which needs no `bounds`.
+            Both may also be given by keyword.
+        bounds: a (lower, upper) pair for each variable, or a `scipy.optimize.Bounds`.
+        args: further arguments of `fun`.
+        config: a preset's name, the path of a `best.json`, or a mapping. The default is tuned.
+        budget: the most evaluations: a number, or text such as the default, "10000n".
+        seed: a whole number, or a NumPy generator. Without one, `result.seed` repeats the run.
+        x0: one point, or several rows, to evaluate first.
+        vectorized: `fun` takes shape (m, n), a point in each row, and returns shape (m,).
+        integrality: True for each variable that takes whole numbers only.
+        callback: called after each generation, as `callback(intermediate_result)`,
+            `callback(x, convergence)` or `callback(x)`. True or StopIteration stops the run.
+        workers: a number of processes, -1 for every core, or a function like `map`.
+        target: stop after the generation that finds this value or a lower one.
+        time_limit: stop after the generation that ends this many seconds into the search.
+        progress: show a progress bar on stderr.
+        **scipy_options: those of scipy's `differential_evolution`: strategy, maxiter, popsize,
+            tol, atol, mutation, recombination, rng, disp, polish, init and updating.
+
+    Returns:
+        A `scipy.optimize.OptimizeResult` with x, fun, nfev, nit, success, message, stopped_by,
+        pois, nan_count, history, config, seed and more.
+    """
+    for name in ("fun", "func"):
+        if fun is None:
+            fun = scipy_options.pop(name, None)
+    # `scipy.optimize.minimize` calls a method as method(fun, x0, bounds=..., ...).
+    as_method = bounds is not None and "bounds" in scipy_options
+    if as_method:
+        x0, bounds = bounds, scipy_options.pop("bounds")
+    elif bounds is None:
+        bounds = scipy_options.pop("bounds", None)
+    options = ScipyOptions.read(scipy_options, ["bounds", "args", *(minimize.__kwdefaults__ or ())])
+    if seed is not None and options.rng is not None:
+        raise UsageError("Both seed and rng were given. They mean the same, so give one.")
+    if as_method or hasattr(bounds, "lb"):
+        bounds = _for_each_variable(bounds, x0)
+    subject = read_subject(fun, bounds, args, vectorized, integrality)
+    box = subject.box
+    if as_method:  # x0 is compulsory there, and scipy's own methods move it into the box
+        x0 = box.nearest(read_points(x0, len(box.lower), "x0"))
+    rules = Rules(
+        target=target,
+        time_limit=time_limit,
+        maxiter=options.maxiter,
+        tol=options.tol,
+        atol=options.atol,
+        callback=read_callback(callback, as_method),
+        is_solved=subject.is_solved if target is None else None,
+        disp=bool(options.disp),
+    )
+    seed = seed_from(options.rng if seed is None else seed)
+
+    with strategies.available(options.strategy) as strategy, spread(subject, workers) as call:
+        complete = options.config(config, box)
+        _, size, largest = _sizes(
+            complete, operators_by_slot(complete, current()), free_variables(box)
+        )
+        total, for_search = _budgets(box, budget, rules.maxiter, largest, bool(options.polish))
+        problem, starts = subject.problem(call, options.starts(x0, box, size, seed))
+        strategy.problem = problem
+        if progress:
+            prepare([complete], announce=lambda text: print(text, file=sys.stderr))
+        search = WatchedSearch(
+            problem,
+            complete,
+            budget=for_search,
+            seed=seed,
+            starts=starts,
+            stop_at_target=None if target is None else False,
+        )
+        with _reporter(search, progress) as report:
+            stopped_by = rules.run(search, report)
+        outcome = search.outcome()
+        outcome.budget = total
+        if options.polish and stopped_by in ("budget", "maxiter", "tol", "callback"):
+            polish(outcome, options.polish, call, box, total - search.spent, rules)
+    unmet = rules.unmet(stopped_by, outcome.fun) if box.free.any() or target is not None else None
+    return conclude(outcome, stopped_by, unmet)
+
+
+def _for_each_variable(bounds: Any, x0: Any) -> Any:
+    """scipy lets a single pair stand for all of x0's variables."""
+    if bounds is None or x0 is None or len(pairs := read_pairs(bounds)) > 1:
+        return bounds
+    return np.tile(pairs, (np.atleast_1d(x0).shape[-1], 1))
+
+
+def _budgets(
+    box: Box, budget: Any, maxiter: float | None, population: int, polishes: bool
+) -> tuple[int, int]:
+    """The whole budget, and the part that is not kept for polishing."""
+    if budget is None and maxiter is not None and maxiter < np.inf:
+        for_search = budget_in(box, min((int(maxiter) + 1) * population, MAX_BUDGET))
+        return for_search + polishes * _SCIPY_POLISH_LIMIT, for_search
+    total = budget_in(box, budget)
+    return total, total - polishes * min(total // _POLISH_SHARE, _SCIPY_POLISH_LIMIT)
+
+
+@contextmanager
+def _reporter(search: WatchedSearch, enabled: bool) -> Iterator[Callable[[], None] | None]:
+    if not enabled:
+        yield None
+        return
+    from autode._execution.progress import progress_bar
+
+    with progress_bar("Minimising", search.budget) as bar:
+        shown = 0
+
+        def report() -> None:
+            nonlocal shown
+            bar.set_status(f"best {search.best_value:.8g}")
+            bar.advance(search.spent - shown)
+            shown = search.spent
+
+        yield report
+        report()

@@ -1,0 +1,112 @@
+"""Reading a user's bounds, integer flags and starting points."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from autode._errors import UsageError
+
+MAX_VARIABLES = 100_000
+_LARGEST_INTEGER = 2**51  # halves are still exact
+
+
+class Box(NamedTuple):
+    """Finite, ordered bounds. Those of an integer variable are whole numbers."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+
+    @property
+    def free(self) -> np.ndarray:
+        return self.lower < self.upper
+
+    def nearest(self, points: np.ndarray) -> np.ndarray:
+        """The closest points that an objective may be given."""
+        rounded = np.where(self.integer, np.rint(points) + 0.0, points)  # no negative zero
+        return np.clip(rounded, self.lower, self.upper)
+
+
+def read_box(bounds: Any, integrality: Any = None) -> Box:
+    """From (lower, upper) pairs or a `scipy.optimize.Bounds`, and scipy's `integrality`."""
+    pairs = read_pairs(bounds)
+    try:
+        flags = np.asarray(False if integrality is None else integrality, dtype=float)
+        integer = np.broadcast_to(flags != 0, len(pairs)).copy()
+    except (TypeError, ValueError):
+        raise UsageError(
+            f"integrality must be True or False for each of the {len(pairs)} variables, "
+            f"not {integrality!r:.80}."
+        ) from None
+    for index, (low, high) in enumerate(pairs.tolist()):
+        if fault := _fault(low, high, integer[index]):
+            raise UsageError(f"The bounds of variable {index}, ({low}, {high}), {fault}.")
+    lower, upper = pairs.T
+    return Box(
+        np.where(integer, np.ceil(lower) + 0.0, lower),
+        np.where(integer, np.floor(upper) + 0.0, upper),
+        integer,
+    )
+
+
+def read_pairs(bounds: Any) -> np.ndarray:
+    """The bounds as an (n, 2) array, whose values are still to be checked."""
+    try:
+        if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+            bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+        pairs = np.array(bounds if hasattr(bounds, "shape") else list(bounds), dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        pairs = np.empty(0)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+        raise UsageError(
+            "bounds must be a finite (lower, upper) pair for each variable, as in "
+            f"[(0, 1), (-5, 5)], or a scipy.optimize.Bounds, not {bounds!r:.80}."
+        )
+    if len(pairs) > MAX_VARIABLES:
+        raise UsageError(f"There are {len(pairs)} variables, and the limit is {MAX_VARIABLES}.")
+    return pairs
+
+
+def _fault(low: float, high: float, integer: bool) -> str | None:
+    if not (math.isfinite(low) and math.isfinite(high)):
+        return "are not finite. The search samples the whole box, so give two finite numbers"
+    if low > high:
+        return "have the lower above the upper. Swap them"
+    if math.isinf(high - low):
+        return "are so far apart that the width overflows. Narrow them, or rescale the variable"
+    if integer and math.ceil(low) > high:
+        return "hold no integer. Widen them, or make the variable continuous"
+    if integer and max(-low, high) > _LARGEST_INTEGER:
+        return "are too large for an integer variable. Stay within 2**51, or make it continuous"
+    return None
+
+
+def read_points(given: Any, dim: int, what: str) -> np.ndarray:
+    """One point or several as the finite rows of a new array."""
+    try:
+        points = np.array(given, dtype=float, ndmin=2, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise UsageError(f"{what} must be an array of numbers, not {given!r:.80}.") from None
+    if points.ndim != 2 or points.shape[1] != dim or not len(points):
+        raise UsageError(
+            f"{what} must have shape ({dim},) or (m, {dim}), as there are {dim} pairs of bounds, "
+            f"not {np.shape(given)}."
+        )
+    if not np.isfinite(points).all():
+        raise UsageError(f"{what} holds NaN or infinity. Give points within the bounds.")
+    return points
+
+
+def read_starts(x0: Any, box: Box) -> np.ndarray:
+    """The rows of `x0`, unchanged except that integer variables are rounded."""
+    if x0 is None:
+        return np.empty((0, len(box.lower)))
+    points = read_points(x0, len(box.lower), "x0")
+    starts = box.nearest(points)
+    for row, index in np.argwhere(abs(starts - points) > np.where(box.integer, 0.999999, 0))[:1]:
+        raise UsageError(
+            f"x0 has {points[row, index]} for variable {index}, outside its bounds "
+            f"({box.lower[index]}, {box.upper[index]}). Move it inside."
+        )
+    return starts

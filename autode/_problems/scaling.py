@@ -1,0 +1,116 @@
+"""The map from the engine's cube, [-5, 5] for each free variable, to a user's box.
+
+Presets are tuned on that cube, so they behave as tuned whatever the units of the box.
+"""
+
+import math
+
+import numpy as np
+from numba import float64, void
+
+from autode._jit import Kernel, helper
+from autode._numerics.rows import clip, copy
+from autode._problems.bounds import Box
+
+REACH = 5.0
+_NUDGE = 2.0**-50  # the spacing of floats at REACH
+
+
+@helper(forceinline=False)
+def write_user_points(points: np.ndarray, out: np.ndarray, table: np.ndarray) -> None:
+    """Map each row of `points` to a row of `out`. `Scaling.table` is the table."""
+    k, start_count, n = int(table[0]), int(table[1]), out.shape[1]
+    lower, upper, centre = table[2:], table[2 + k :], table[2 + 2 * k :]
+    scale, integer, fixed = table[2 + 3 * k :], table[2 + 4 * k :], table[2 + 5 * k :]
+    keys, starts = fixed[n : n + start_count], fixed[n + start_count :]
+    for i in range(len(points)):
+        point, row = points[i], out[i]
+        for j in range(k):
+            x = centre[j] + point[j] * scale[j]
+            x = np.floor(x + 0.5) if integer[j] else x
+            x = lower[j] if point[j] <= -REACH else x
+            x = upper[j] if point[j] >= REACH else x
+            row[j] = clip(x, lower[j], upper[j])
+        if k < n:
+            unplaced = k
+            for j in range(n - 1, -1, -1):
+                is_free = math.isnan(fixed[j])
+                unplaced -= is_free
+                row[j] = row[unplaced] if is_free else fixed[j]
+        if start_count and k:
+            start = starts[_place(keys, point[0]) * (k + n) :]
+            same = 0
+            while same < k and start[same] == point[same]:
+                same += 1
+            if same == k:
+                copy(row, start[k : k + n])
+
+
+@helper
+def _place(keys: np.ndarray, key: float) -> int:
+    """The index of `key` in the sorted `keys`, if it is there."""
+    low, high = 0, len(keys) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if keys[middle] < key else (low, middle)
+    return low
+
+
+def _to_user(points: np.ndarray, out: np.ndarray, table: np.ndarray) -> None:
+    write_user_points(points, out, table)
+
+
+_TO_USER = Kernel(_to_user, void(float64[:, ::1], float64[:, ::1], float64[::1]), from_python=True)
+
+
+class Scaling:
+    """The cube's faces map to the bounds exactly, and `starts` to the user's starts exactly.
+
+    A box with no free variable gets a cube of one coordinate, which means nothing.
+    """
+
+    def __init__(self, box: Box, user_starts: np.ndarray) -> None:
+        self._free = free = box.free
+        lower, upper, integer = box.lower[free], box.upper[free], box.integer[free]
+        self._lower, self._upper = lower, upper
+        self._centre = lower + (upper - lower) / 2
+        self._width = upper - lower + integer  # an integer owns half a unit on each side
+        self.dim = max(len(lower), 1)
+        self.scale = self._width / (2 * REACH) if len(lower) else np.zeros(1)
+        self.starts = self._distinct(user_starts) if len(lower) else np.empty((0, 1))
+        # Rounding would move a start on its way to the cube and back, so the table lists both.
+        order = np.argsort(self.starts[:, 0])
+        self.table = np.concatenate(
+            [
+                [len(lower), len(order)],
+                *(lower, upper, self._centre, self._width / (2 * REACH), integer),
+                np.where(free, np.nan, box.lower),
+                self.starts[order, 0],
+                np.hstack([self.starts[order], user_starts[order]]).ravel(),
+            ]
+        )
+
+    def to_user(self, points: np.ndarray) -> np.ndarray:
+        """A new array, from an (m, dim) array of points in the cube."""
+        out = np.empty((len(points), len(self._free)))
+        _TO_USER.unchecked(np.ascontiguousarray(points, dtype=float), out, self.table)
+        return out
+
+    def to_search(self, points: np.ndarray) -> np.ndarray:
+        """The inverse, up to rounding. A point outside the box lands outside the cube."""
+        return (points[:, self._free] - self._centre) / self._width * (2 * REACH)
+
+    def _distinct(self, user_starts: np.ndarray) -> np.ndarray:
+        """The starts in the cube, each with a first coordinate of its own to look it up by."""
+        starts = np.clip(self.to_search(user_starts), -REACH, REACH)
+        given = user_starts[:, self._free]
+        inner = (self._lower < given) & (given < self._upper)
+        starts[inner] = np.clip(starts[inner], _NUDGE - REACH, REACH - _NUDGE)
+        latest: dict[float, float] = {}
+        for start in starts:
+            first = start[0]
+            key = latest.get(first, first)
+            while key in latest:
+                key -= math.copysign(_NUDGE, first)
+            start[0] = latest[first] = latest[key] = key
+        return np.ascontiguousarray(starts)
