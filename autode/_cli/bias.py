@@ -36,12 +36,20 @@ def command(
     autode bias --set mutation=current-to-best/1 --set F=0.1 --set CR=0.2
     autode bias --config runs/NAME/best.json
     """
-    from autode._config import resolve
+    from autode._config import PRESETS, ConfigLike, resolve
     from autode._sweeps.bias import bias
 
     options.load_plugins(plugin_dir)
+    chosen: ConfigLike = config
+    if changes := options.key_values(overrides, "--set"):
+        # A preset stays short, as it labels the report.
+        chosen = (
+            {"preset": config} | changes
+            if config in PRESETS
+            else resolve(config, overrides=changes)
+        )
     result = bias(
-        resolve(config, overrides=options.key_values(overrides, "--set")) if overrides else config,
+        chosen,
         dim=dim,
         repeats=repeats,
         budget=budget,

@@ -28,8 +28,8 @@ def command(
     from autode._export.export import export
 
     exported = export(study, format_name, to)
-    if exported.left_out:
-        say(f"Left out the runs on {', '.join(exported.left_out)}, which COCO's tools do not know.")
+    for note in exported.notes:
+        say(note)
     if as_json:
         print_json(exported._asdict())
     else:

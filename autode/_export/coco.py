@@ -7,6 +7,7 @@ from autode._export.benchmarks import Benchmarked, Record, by_problem, progress_
 from autode._files import safe_name
 
 COCO_SUITES = {"bbob": "bbob", "ioh-bbob": "bbob", "sbox-cost": "bbob-boxed"}
+COCO_DIMS = (2, 3, 5, 10, 20, 40)
 
 
 def files(runs: Benchmarked, numbers: Mapping[Any, int]) -> Iterator[tuple[str, str]]:

@@ -21,7 +21,7 @@ class Exported(NamedTuple):
     path: Path
     runs: int
     folders: dict[str, str]  # under `path`, with the label of the configuration in each
-    left_out: list[str]  # suites that the format does not have
+    notes: list[str]
 
 
 def export(study: str | Path, format_name: str, to: str | Path | None = None) -> Exported:
@@ -55,7 +55,19 @@ def export(study: str | Path, format_name: str, to: str | Path | None = None) ->
                 shutil.move(entry, target)
     except OSError as error:
         raise storage_error(target, error) from None
-    return Exported(target, sum(len(each.records) for each in kept), folders, left_out)
+    notes = _coco_notes(kept, left_out) if name == "coco" else []
+    return Exported(target, sum(len(each.records) for each in kept), folders, notes)
+
+
+def _coco_notes(kept: list[Benchmarked], left_out: list[str]) -> list[str]:
+    notes = [f"Left out the runs on {suite}, which COCO's tools do not know." for suite in left_out]
+    dims = {record["dim"] for each in kept for record in each.records}
+    if unusual := sorted(dims - set(coco.COCO_DIMS)):
+        notes.append(
+            f"cocopp.load reads dim {', '.join(map(str, unusual))}, but cocopp's figures need a "
+            f"dim among {', '.join(map(str, coco.COCO_DIMS))}."
+        )
+    return notes
 
 
 def _is_empty_folder(path: Path) -> bool:

@@ -58,8 +58,14 @@ def conduct(plan: Plan, kind: str, name: str, venue: Venue) -> "SweepResult":
         if venue.progress:
             seconds = core_seconds(plan, remaining, current())
             venue.say(announcement(plan, len(tasks), seconds, cores))
-        if tasks:
-            _run(plan, tasks, folder, venue)
+        try:
+            if tasks:
+                _run(plan, tasks, folder, venue)
+        except KeyboardInterrupt:
+            venue.say(
+                f"Stopped. Finished runs are kept in {folder.path}: repeat the command to resume."
+            )
+            raise
 
         from autode._sweeps.report import write_report
         from autode._sweeps.tracked import tracked_sweep

@@ -15,7 +15,7 @@ from autode._study import StudyFolder
 JOURNAL = "runs"
 
 _FILE = "plan.json"
-_SELF_EXPLAINING = ("config", "algorithm", "mutation", "crossover", "sdis", "adaptation")
+_SELF_EXPLAINING = ("config", "preset", "algorithm", "mutation", "crossover", "sdis", "adaptation")
 
 
 def digest(value: Any) -> str:

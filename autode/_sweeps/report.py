@@ -91,6 +91,7 @@ def _add_experiment(runs: Runs, page: Page, *, alone: bool) -> dict[str, pd.Data
     facts = design(experiment)
     fixed = [key for key in facts if key not in (*SETTINGS, "seed", *experiment.axes)]
     others = "; ".join(f"{key}={facts.pop(key)}" for key in fixed)
+    facts["starting from"] = facts.pop("config")
     page.facts(facts | {"other keys": others})
     tables = {}
     if missing := experiment.size - len(runs.table) - len(runs.crashes):

@@ -9,7 +9,7 @@ from autode._errors import unknown
 from autode._execution import DEFAULT_WORKER_TIMEOUT
 from autode._files import safe_name
 from autode._plugins.registry import current
-from autode._problems.suite import Selection
+from autode._problems.suite import Selection, Suite
 from autode._sweeps.conduct import Venue, conduct
 from autode._sweeps.plan import Plan
 from autode._sweeps.planning import plan_experiments
@@ -27,7 +27,7 @@ def sweep(
     grid: Mapping[str, Any] | None = None,
     add: Mapping[str, Any] | None = None,
     config: ConfigLike | Iterable[ConfigLike] | None = None,
-    suite: str | None = None,
+    suite: str | Suite | None = None,
     group: Selection | None = None,
     functions: Selection | None = None,
     dim: Selection | None = None,
@@ -54,6 +54,9 @@ def sweep(
     `grid` maps configuration keys to their values, as in `{"sdis": ["mirror", "cotn"]}`, and
     `add` appends values to those of the study. The result's `table` has a row for each run.
     """
+    if isinstance(suite, Suite):
+        current().register(suite)
+        suite = suite.name
     options = {
         "grid": grid,
         "config": config,

@@ -90,7 +90,7 @@ def test_iohinspector_reads_the_same_numbers(study):
 
 def test_cocopp_reads_the_same_numbers(study, tmp_path):
     exported, count = export(study.study_dir, "coco"), 0
-    assert exported.left_out == ["f0"]
+    assert exported.notes == ["Left out the runs on f0, which COCO's tools do not know."]
     content = read_with_cocopp(exported, tmp_path)
     # cocopp would like its usual 15 instances, which says nothing about the files.
     assert [

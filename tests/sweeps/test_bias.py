@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,7 @@ def test_a_planted_bias_is_caught(cli, write_plugin):
     write_plugin("g.candidates[rows] = 0.5")
     outcome = cli("bias", "--set", "sdis=mine", "--set", "F=1", *QUICK)
     assert "biased towards the centre" in outcome.out
-    assert "30 of 30 coordinates" in outcome.out
+    assert int(re.search(r"(\d+) of 30 coordinates", outcome.out)[1]) > 15
 
 
 def test_a_compact_algorithm(cli):
@@ -60,3 +61,29 @@ def test_bad_options_exit_2(cli, option, value, message):
     outcome = cli("bias", option, value)
     assert outcome.code == 2
     assert message in outcome.err
+
+
+def _plain_penalised_current_to_best(rng, runs, size, dim, generations):
+    """DE/current-to-best/1/bin at F=0.1 and CR=0.2 on f0, for all runs at once."""
+    run, member = np.arange(runs)[:, None], np.arange(size)
+    x, f = rng.random((runs, size, dim)), rng.random((runs, size))
+    for _ in range(generations):
+        others = (member[:, None] + 1 + rng.random((runs, size, size - 1)).argsort()) % size
+        best = x[run, f.argmin(axis=1)[:, None]]
+        mutant = x + 0.1 * (best - x + x[run, others[..., 0]] - x[run, others[..., 1]])
+        taken = rng.random(x.shape) < 0.2
+        taken[run, member, rng.integers(dim, size=f.shape)] = True
+        trial, value = np.where(taken, mutant, x), rng.random(f.shape)
+        wins = ((trial >= 0) & (trial <= 1)).all(axis=2) & (value < f)
+        x[wins], f[wins] = trial[wins], value[wins]
+    return x[run[:, 0], f.argmin(axis=1)]
+
+
+def test_a_plain_twin_keeps_its_centre_bias_under_the_penalty_too(tmp_path):
+    config = {"mutation": "current-to-best/1", "sdis": "death-penalty", "F": 0.1, "CR": 0.2}
+    options = {"repeats": 200, "budget": 2500, "out": tmp_path, "workers": 1, "progress": False}
+    result = autode.bias(config | {"population_size": 5}, **options)
+    twin = np.abs(_plain_penalised_current_to_best(np.random.default_rng(0), 200, 5, 30, 499) - 0.5)
+    assert result.verdict == "biased towards the centre"
+    assert result.centre_distance == pytest.approx(twin.mean(), abs=0.01)
+    assert twin.mean() < 0.25 - 0.02

@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 import autode
+from autode._export.export import export
+from autode.plugins import Objective, Suite
 
 SMALL = {"functions": [1, 5], "dim": 2, "repeats": 2, "budget": 300, "analyses": "none"}
 FLAGS = [word for key in SMALL for word in (f"--{key}", str(SMALL[key]).strip("[]"))]
@@ -117,3 +119,36 @@ def test_report_refuses_what_it_cannot_read(cli):
     outcome = cli("report", "runs/s")
     assert outcome.code == 2
     assert "plan.json is damaged" in outcome.err
+
+
+def test_own_problems_with_names_and_no_known_optimum(sweep, registry):
+    hostile = "=1+<b>$x^$"
+    objectives = [
+        Objective(lambda x: x.sum(axis=1), [(0, 1)] * dim, name=name, vectorized=True)
+        for name, dim in (("slope", 3), ("long slope", 4))
+    ]
+    study = {"title": hostile, "experiments": {hostile: {"grid": GRID | {"population_size": 10}}}}
+    result = sweep(study, suite=Suite("own", objectives), budget="100n", repeats=12)
+    assert set(zip(result.table["function"], result.table["budget"], strict=True)) == {
+        ("slope", 300),
+        ("long slope", 400),
+    }
+    assert "ert" not in result.analyses
+    assert list(result.analyses["ranks"]["mean_rank"]) == [2, 1]
+    assert "<b>" not in result.report_path.read_text()
+    assert set(pd.read_csv(result.table_path)["experiment"]) == {"'" + hostile}
+    exported = export(result.study_dir, "iohprofiler")
+    index = json.loads(next(exported.path.glob("mirror/*f1_slope.json")).read_text())
+    values = result.table.query("sdis == 'mirror' and function == 'slope'")["fun"]
+    assert [run["best"]["y"] for run in index["scenarios"][0]["runs"]] == list(values)
+
+
+def test_a_dask_cluster_gives_the_same_table(sweep):
+    from distributed import Client
+
+    local = sweep(grid=GRID, **SMALL, name="local")
+    cluster = {"processes": False, "n_workers": 1, "host": "127.0.0.1", "protocol": "tcp://"}
+    cluster |= {"dashboard_address": "127.0.0.1:0"}
+    with Client(**cluster) as client:
+        remote = sweep(grid=GRID, **SMALL, name="remote", scheduler=client)
+    assert remote.table_path.read_bytes() == local.table_path.read_bytes()

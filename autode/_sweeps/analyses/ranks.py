@@ -44,7 +44,8 @@ def analyse(runs: Runs, page: Page) -> dict[str, pd.DataFrame]:
     )
     # With nothing else to put in a heatmap's columns, the groups go there.
     across, apart = ("variant", ["group", "dim"]) if runs.other_axes else ("group", ["dim"])
-    for values, part in spread(list(ranks.groupby(apart, sort=False)), page, _MOST_FIGURES):
+    parts = list(ranks.groupby(apart, sort=False, dropna=False))
+    for values, part in spread(parts, page, _MOST_FIGURES):
         _draw(runs, part, across, describe(dict(zip(apart, values, strict=True))), page)
     tidy_wins = ranks.groupby([key, "group"], sort=False).agg(wins=("best", "sum")).reset_index()
     return {"ranks": ranks, "wins": tidy_wins}
@@ -55,7 +56,9 @@ def _ranks(runs: Runs) -> pd.DataFrame:
     # A run stops at the final target, so differences below it are accidents.
     scores = runs.table["error"].clip(lower=TARGETS[-1]).fillna(runs.table["fun"]).fillna(np.inf)
     found = []
-    for facts, _, rows in runs.cells([*runs.other_axes, "group", "dim"]):
+    # Problems that each have their own dimension are still one group.
+    table = runs.table.assign(dim=np.nan) if runs.experiment.dims == [None] else runs.table
+    for facts, _, rows in runs.cells([*runs.other_axes, "group", "dim"], table):
         lines = runs.lines(rows)
         by_function = [
             {f: each.to_numpy() for f, each in scores[part.index].groupby(part["function"])}
@@ -89,7 +92,7 @@ def _draw(runs: Runs, ranks: pd.DataFrame, across: str, title: str, page: Page) 
         for row, column in np.argwhere(wide[mark].eq(True).to_numpy()):
             corner = (column - 0.45, row - 0.42)
             left.add_patch(Rectangle(corner, 0.9, 0.84, fill=False, edgecolor=colour))
-    left.set_title(f"mean rank, {title}", fontsize=10)
-    right.set_title(f"PORS in percent, {title}", fontsize=10)
+    left.set_title(f"{title}: mean rank".lstrip(": "), fontsize=10)
+    right.set_title(f"{title}: PORS in percent".lstrip(": "), fontsize=10)
     caption = "White frames mark the best rank, red ones those significantly worse."
-    page.figure(figure, caption, name=f"{runs.experiment.name}-ranks-{title}".replace(" ", "-"))
+    page.figure(figure, caption, name="-".join([runs.experiment.name, "ranks", *title.split()]))
