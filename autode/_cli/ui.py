@@ -34,8 +34,8 @@ def command(
     --tracking-uri, it publishes there and prints the link.
     """
     from autode._tracking.catching_up import catch_up, publishable_studies
-    from autode._tracking.experiment import table_url
     from autode._tracking.server import HOST, listen, web_server
+    from autode._tracking.tables import table_route
     from autode._tracking.target import find_target, ui_command
 
     target = find_target(tracking_uri, out)
@@ -52,24 +52,29 @@ def command(
         listener = stack.enter_context(listen(port)) if serves else None
         say(f"Bringing {target} up to date.")
         experiment = catch_up(target, folders, ui_command(out, tracking_uri), rebuild=rebuild)
-        names = [folder.name for folder in folders]
+        routes = {folder.name: table_route(experiment, folder) for folder in folders}
+        home = table_route(experiment)
         if listener is None:
-            url = table_url(str(target), experiment) if target.is_server else None
-            _announce(url, names, as_json)
+            _announce(str(target).rstrip("/") if target.is_server else None, home, routes, as_json)
             return
-        server = stack.enter_context(web_server(target, listener))
+        server = stack.enter_context(web_server(target, listener, home))
         before = signal.signal(signal.SIGTERM, signal.default_int_handler)
         stack.callback(signal.signal, signal.SIGTERM, before)
         with suppress(KeyboardInterrupt):
-            address = f"http://{HOST}:{listener.getsockname()[1]}"
-            _announce(table_url(address, experiment), names, as_json)
+            _announce(f"http://{HOST}:{listener.getsockname()[1]}", home, routes, as_json)
             say("Stop with Ctrl-C.")
             server.serve_forever()
 
 
-def _announce(url: str | None, studies: list[str], as_json: bool) -> None:
+def _announce(address: str | None, home: str, routes: dict[str, str], as_json: bool) -> None:
+    url = address and f"{address}/{home}"
+    studies = {name: address and f"{address}/{route}" for name, route in routes.items()}
     if as_json:
         print_json({"url": url, "studies": studies})
+    elif not url:
+        print(f"Published: {', '.join(studies) or 'nothing'}")
     else:
-        print(f"Open {url}" if url else f"Published: {', '.join(studies) or 'nothing'}")
+        print(f"Open {url}")
+        if len(studies) > 1:
+            print(*(f"  {name} alone: {link}" for name, link in studies.items()), sep="\n")
     sys.stdout.flush()

@@ -1,14 +1,16 @@
 """Choosing where tasks run."""
 
+import sys
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, redirect_stdout
 from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Protocol
 
 from autode._errors import UsageError
 from autode._execution.tasks import Outcome, Task
+from autode._execution.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from autode._execution.runner import Runner
@@ -40,8 +42,6 @@ def open_executor(
     `scheduler` is an address, a scheduler file, a cluster or a client; a client stays open.
     Local workers start at once in the background. Leaving the block drops unfinished tasks.
     """
-    from threadpoolctl import threadpool_limits
-
     from autode._plugins.registry import current
 
     count = worker_count(workers)
@@ -57,8 +57,7 @@ def open_executor(
         executor = ProcessPool(count, registry)
     else:
         executor = _Inline(registry)
-    # Threaded BLAS sums in another order, which would tie results to the number of cores.
-    with closing(executor), threadpool_limits(1):
+    with closing(executor), one_blas_thread():
         yield executor
 
 
@@ -91,7 +90,8 @@ class _Inline:
 
     def submit(self, task: Task) -> Future[Outcome]:
         future: Future[Outcome] = Future()
-        future.set_result(self._runner(task))
+        with redirect_stdout(sys.stderr):  # as on a worker: stdout is for the command's result
+            future.set_result(self._runner(task))
         return future
 
     def close(self) -> None:

@@ -20,14 +20,12 @@ from loky.backend import get_context, resource_tracker
 from autode._errors import UsageError
 from autode._execution.shipping import pack
 from autode._execution.tasks import Outcome, Task
+from autode._execution.threads import ONE_THREAD_ENVIRONMENT
 from autode._execution.worker import serve
 
 if TYPE_CHECKING:
     from autode._plugins.registry import Registry
 
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 # These come from outside, from a user or the out-of-memory killer, so the task gets another try.
 _OUTSIDE_SIGNALS = ("SIGKILL", "SIGTERM", "SIGHUP")
 _TRIES = 3
@@ -78,7 +76,9 @@ class ProcessPool:
             if self._closed:
                 return None
             ours, theirs = context.Pipe()
-            process = context.Process(target=serve, args=(theirs,), env=_ONE_THREAD, daemon=True)
+            process = context.Process(
+                target=serve, args=(theirs,), env=ONE_THREAD_ENVIRONMENT, daemon=True
+            )
             with theirs, _interrupts_held():
                 process.start()
             self._processes.add(process)

@@ -4,6 +4,7 @@ import pickle
 from typing import TYPE_CHECKING
 
 from autode._errors import UsageError
+from autode._execution.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from autode._execution.runner import Runner
@@ -22,8 +23,6 @@ def pack(registry: "Registry") -> bytes:
 
 def unpack(shipment: bytes) -> "Runner":
     """A runner for the packed registry, with BLAS on one thread from now on."""
-    from threadpoolctl import threadpool_limits
-
     from autode._execution.runner import Runner
     from autode._plugins.registry import Registry
 
@@ -36,5 +35,5 @@ def unpack(shipment: bytes) -> "Runner":
                 f"A worker cannot load the plugin {path}: {cause} "
                 "Install what it imports on the workers too."
             )
-    threadpool_limits(1)
+    one_blas_thread()
     return Runner(registry)

@@ -29,11 +29,14 @@ def read_mapping(path: str | Path, what: str) -> dict[str, Any]:
     path = Path(path).expanduser()
     where = f"{what} {path}"
     text = read_text(path, where)
+    if not text.strip():
+        raise UsageError(f"The {where} is empty. Give it `key: value` pairs.")
     try:
         value = _parse(text, is_json=path.suffix.lower() == ".json")
     except json.JSONDecodeError as error:
         raise UsageError(
-            f"In {where}, line {error.lineno}: not valid JSON ({error.msg}). Correct that line."
+            f"In {where}, line {error.lineno}: not valid JSON ({error.msg}). JSON takes no "
+            "comments and no comma after the last item; a file named .yaml takes both."
         ) from None
     except yaml.MarkedYAMLError as error:
         raise UsageError(f"In {where}, {_describe(error, text)}") from None

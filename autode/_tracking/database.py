@@ -2,6 +2,7 @@
 
 import re
 import sqlite3
+import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from importlib.util import find_spec
@@ -52,12 +53,41 @@ def exclusively(database: Path) -> Iterator[None]:
 
 
 def create(database: Path, artifacts: Path) -> None:
-    """Create the store in one step: a kill half way through its migrations would ruin it."""
+    """Migrate in memory, then write once. On disk it is slow, and a kill half way ruins it."""
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-    if not database.exists() or not database.stat().st_size:
-        with replacing(database) as draft:
-            SqlAlchemyStore(sqlite_uri(draft), artifacts.as_uri()).engine.dispose()
+    if database.exists() and database.stat().st_size:
+        return
+    name = f"file:{uuid.uuid4().hex}?mode=memory&cache=shared"
+    with closing(sqlite3.connect(name, uri=True)) as memory:
+        uri = f"sqlite:///{name}&uri=true"
+        SqlAlchemyStore(uri, artifacts.as_uri()).engine.dispose()
+        with replacing(database) as draft, closing(sqlite3.connect(draft)) as file:
+            memory.backup(file)
+
+
+@contextmanager
+def connections(database: Path, artifacts: Path, *, rebuildable: bool) -> Iterator[None]:
+    """Bound the life of MLflow's connections, which it shares by URI across a process.
+
+    Left open, they would go on writing to this file after its folder is moved or deleted.
+    """
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+    from sqlalchemy import event
+
+    def skip_syncing(connection: sqlite3.Connection, _: object) -> None:
+        # Four commits a run, each waiting for the disk, would take longer than all else.
+        if rebuildable:
+            connection.execute("PRAGMA synchronous = OFF")
+
+    engine = SqlAlchemyStore(sqlite_uri(database), artifacts.as_uri()).engine
+    engine.dispose()
+    event.listen(engine, "connect", skip_syncing)
+    try:
+        yield
+    finally:
+        event.remove(engine, "connect", skip_syncing)
+        engine.dispose()
 
 
 def repair_paths(database: Path, artifacts: Path) -> None:

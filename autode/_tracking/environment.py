@@ -3,8 +3,9 @@
 import gc
 import logging
 import os
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 _DEFAULTS = {
     # Nothing goes to any host but the tracking server.
@@ -25,20 +26,15 @@ _DEFAULTS = {
 @contextmanager
 def offline_mlflow(log_level: int) -> Iterator[None]:
     """Import MLflow, and apply our defaults for the block only."""
-    added = {name: value for name, value in _DEFAULTS.items() if name not in os.environ}
-    os.environ.update(added)
-    try:
+    with ExitStack() as undo, warnings.catch_warnings(action="ignore"):  # of its dependencies
+        for name in _DEFAULTS.keys() - os.environ.keys():
+            os.environ[name] = _DEFAULTS[name]
+            undo.callback(os.environ.pop, name, None)
         _import_mlflow()
         logger = logging.getLogger("mlflow")
-        usual_level = logger.level
+        undo.callback(logger.setLevel, logger.level)
         logger.setLevel(log_level)
-        try:
-            yield
-        finally:
-            logger.setLevel(usual_level)
-    finally:
-        for name in added:
-            os.environ.pop(name, None)
+        yield
 
 
 def _import_mlflow() -> None:

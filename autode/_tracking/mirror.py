@@ -7,7 +7,6 @@ A run gets the digest of its content last, and so counts only once it is whole.
 import hashlib
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from datetime import datetime
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -15,10 +14,10 @@ from mlflow.entities import Metric, Param, ViewType
 
 from autode._files import dumps
 from autode._study import StudyFolder
+from autode._tracking.tables import STUDY_TAG, milliseconds, study_filter, study_key
 from autode._tracking.values import as_texts, metric_points
 from autode._tracking.view import TrackedRun
 
-_ID = "autode.study_id"
 _KEY = "autode.key"
 _DIGEST = "autode.digest"
 _PARENT = "mlflow.parentRunId"
@@ -38,13 +37,11 @@ class Mirror:
 
     def update(self, view: TrackedRun, updated: str, *, afresh: bool = False) -> None:
         """Runs that the user deleted in MLflow stay deleted until they change, unless `afresh`."""
-        self._times = (_milliseconds(self._folder.created), _milliseconds(updated))
-        study_id = hashlib.sha256(self._folder.id.encode()).hexdigest()[:32]  # safe in a filter
-        self._unclaimed = list(self._search(f"tags.`{_ID}` = '{study_id}'"))
+        self._times = (milliseconds(self._folder.created), milliseconds(updated))
+        self._unclaimed = list(self._search(study_filter(self._folder)))
         if afresh:
             self._retire_unclaimed()
-        common = {_ID: study_id, "study": self._folder.name, "kind": self._folder.kind}
-        self._put(view, [view.key], None, common)
+        self._put(view, [view.key], None)
         self._retire_unclaimed()
 
     def _search(self, condition: str) -> Iterator[Any]:
@@ -57,11 +54,15 @@ class Mirror:
             if not (token := page.token):
                 return
 
-    def _put(
-        self, run: TrackedRun, keys: list[str], parent: str | None, common: dict[str, str]
-    ) -> None:
+    def _put(self, run: TrackedRun, keys: list[str], parent: str | None) -> None:
         files = self._files(run)
-        tags = {**common, **as_texts(run.tags), _ID: common[_ID], _KEY: "/".join(keys)}
+        tags = {
+            "study": self._folder.name,
+            "kind": self._folder.kind,
+            **as_texts(run.tags),
+            STUDY_TAG: study_key(self._folder),
+            _KEY: "/".join(keys),
+        }
         digest = _digest(run, tags, files)
         found = next((r for r in self._unclaimed if r.data.tags.get(_DIGEST) == digest), None)
         if found is None:
@@ -73,7 +74,7 @@ class Mirror:
             if parent and _is_active(found) and found.data.tags.get(_PARENT) != parent:
                 self._client.set_tag(run_id, _PARENT, parent)
         for child in run.children:
-            self._put(child, [*keys, child.key], run_id, common)
+            self._put(child, [*keys, child.key], run_id)
 
     def _create(self, run: TrackedRun, tags: dict[str, str], files: dict[str, Path]) -> str:
         started, ended = self._times
@@ -120,7 +121,3 @@ def _digest(run: TrackedRun, tags: dict[str, str], files: dict[str, Path]) -> st
 
 def _is_active(run: Any) -> bool:
     return bool(run.info.lifecycle_stage == "active")
-
-
-def _milliseconds(timestamp: str) -> int:
-    return int(datetime.fromisoformat(timestamp).timestamp() * 1000)

@@ -11,7 +11,7 @@ from autode._study import StudyFolder
 from autode._tracking import database
 from autode._tracking.environment import offline_mlflow
 from autode._tracking.experiment import open_experiment
-from autode._tracking.target import Target, find_target, redacted, ui_command
+from autode._tracking.target import DATABASE, Target, find_target, redacted, ui_command
 from autode._tracking.view import load_view
 
 _PROBE_SECONDS = 3
@@ -63,7 +63,7 @@ def synchronise(target: Target, folders: Sequence[StudyFolder], *, afresh: bool 
     with offline_mlflow(logging.CRITICAL), _connected(target) as client:
         from autode._tracking.mirror import Mirror
 
-        experiment_id = open_experiment(client, target)
+        experiment_id = open_experiment(client, target, folders)
         for folder in folders:
             if stored := load_view(folder):
                 Mirror(client, experiment_id, folder).update(*stored, afresh=afresh)
@@ -78,16 +78,16 @@ def describe(error: Exception) -> str:
 @contextmanager
 def _connected(target: Target) -> Iterator[Any]:
     from mlflow import MlflowClient
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     with ExitStack() as stack:
         if target.database and target.artifacts:
             stack.enter_context(database.exclusively(target.database))
             database.create(target.database, target.artifacts)
             database.repair_paths(target.database, target.artifacts)
-            # MLflow shares one engine per URI. Left open, it would go on writing to this file
-            # after the folder is moved or deleted.
-            stack.callback(SqlAlchemyStore(target.uri, target.artifacts.as_uri()).engine.dispose)
+            ours = target.database == target.out / DATABASE
+            stack.enter_context(
+                database.connections(target.database, target.artifacts, rebuildable=ours)
+            )
         yield MlflowClient(target.uri)
 
 

@@ -4,10 +4,12 @@
 language models and can run commands. The WSGI application alone has none of these.
 """
 
+import json
 import logging
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from autode._errors import UsageError
@@ -17,10 +19,13 @@ from autode._tracking.target import Target
 HOST = "127.0.0.1"
 
 _USUAL_PORT = 5000
-# On a first visit the assistant's panel opens over a quarter of the table, unless this is set.
-_NO_ASSISTANT_PANEL = (
-    b'<script>localStorage["mlflow.assistant.fab.autoOpenedOnFirstLoad_v1"]="true"</script>'
-)
+# The bare address goes to the table, the menus are those for runs, and the assistant's panel, which
+# would cover a quarter of the page on a first visit, stays shut.
+_START_SCRIPT = """<script>
+if (!location.hash) location.replace({route});
+localStorage["mlflow.workflowType_v1"] = '"machine_learning"';
+localStorage["mlflow.assistant.fab.autoOpenedOnFirstLoad_v1"] = "true";
+</script></head>"""
 
 
 def listen(port: int | None) -> socket.socket:
@@ -32,7 +37,7 @@ def listen(port: int | None) -> socket.socket:
 
 
 @contextmanager
-def web_server(target: Target, listener: socket.socket) -> Iterator[Any]:
+def web_server(target: Target, listener: socket.socket, route: str) -> Iterator[Any]:
     """A server to call `serve_forever` on. MLflow allows one store in a process's life."""
     with offline_mlflow(logging.ERROR):
         from mlflow import server
@@ -43,16 +48,17 @@ def web_server(target: Target, listener: socket.socket) -> Iterator[Any]:
         handlers.initialize_backend_stores(target.uri, target.uri, artifacts)
         if not server.is_running_as_server:
             security.init_security_middleware(server.app)  # keeps other web sites out
-        server.app.after_request(_without_assistant_panel)
+        server.app.after_request(partial(_with_start_script, route))
         logging.getLogger("werkzeug").setLevel(logging.WARNING)
         with make_server(HOST, 0, server.app, threaded=True, fd=listener.fileno()) as running:
             yield running
 
 
-def _without_assistant_panel(response: Any) -> Any:
+def _with_start_script(route: str, response: Any) -> Any:
     from flask import request
 
     if request.path == "/" and response.status_code == 200:
         response.direct_passthrough = False
-        response.data = response.data.replace(b"</head>", _NO_ASSISTANT_PANEL + b"</head>", 1)
+        script = _START_SCRIPT.format(route=json.dumps(route))
+        response.data = response.data.replace(b"</head>", script.encode(), 1)
     return response

@@ -35,6 +35,7 @@ def tell():
     raise RuntimeError(f"threads={{threads}} heavy={{heavy}}")
 
 clips = declare("clips", lambda: None)
+prints = declare("prints", lambda: print("chatter"))
 raises = declare("raises", lambda: 1 / 0)
 exits = declare("exits", sys.exit)
 segfaults = declare("segfaults", lambda: os.kill(os.getpid(), signal.SIGSEGV))

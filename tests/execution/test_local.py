@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -65,6 +66,12 @@ def test_an_exception_costs_its_own_task(inline, pool):
         assert (raised.records, fine.crash) == ([], None)
 
 
+def test_what_a_plugin_prints_stays_off_stdout(inline, capsys):
+    outcomes(inline, [task("prints")])
+    out, err = capsys.readouterr()
+    assert (out, "chatter" in err) == ("", True)
+
+
 def test_a_segfault_costs_only_the_guilty_task(inline, pool):
     tasks = [task("segfaults" if seed == 5 else "clips", seed) for seed in range(20)]
     found = outcomes(pool, tasks)
@@ -97,7 +104,7 @@ def test_a_plugin_that_fails_to_load_on_workers_stops_the_study(tmp_path):
 NO_MAIN_GUARD = """
 import pathlib, sys
 from autode._execution import open_executor
-from tests.execution.support import outcomes, registry_in, task
+from support import outcomes, registry_in, task
 try:
     with open_executor(2, registry=registry_in(pathlib.Path(sys.argv[1]))) as executor:
         outcomes(executor, [task("hangs")] * 2)
@@ -107,11 +114,11 @@ except KeyboardInterrupt:
 
 
 @pytest.mark.parametrize("ending", ["kill", "ctrl-c"])
-def test_busy_workers_end_quietly_with_the_coordinator(inline, tmp_path, ending, pytestconfig):
+def test_busy_workers_end_quietly_with_the_coordinator(inline, tmp_path, ending):
     (tmp_path / "script.py").write_text(NO_MAIN_GUARD)
     with subprocess.Popen(
         [sys.executable, tmp_path / "script.py", tmp_path],
-        env={**os.environ, "PYTHONPATH": str(pytestconfig.rootpath)},
+        env={**os.environ, "PYTHONPATH": str(Path(__file__).parent)},
         stderr=subprocess.PIPE,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),

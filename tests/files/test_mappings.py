@@ -89,6 +89,7 @@ def alias_tower(levels, width):
         ("a: 1\n---\na: 2", ".yaml", "single document"),
         ("a: \x01", ".yaml", "character"),
         ("# only a comment", ".yaml", "found nothing"),
+        ("\n", ".json", "is empty"),
         ("F=1", ".yaml", "expected `key: value`"),
         ("#" * (2**20 + 1), ".yaml", "1 MiB"),
         ("a: " + "[" * 100_000, ".yaml", "32 levels|nesting depth"),

@@ -10,6 +10,10 @@ import requests
 from tests.tracking.support import NAMES, client_of, names, runs_in, study_in
 
 
+def table_in(tags, view):
+    return json.loads(json.loads(tags[f"mlflow.sharedViewState.{view}"])["state"])
+
+
 def test_a_moved_folder_is_served_on_loopback_and_takes_other_studies(out, tmp_path, cli):
     command = [sys.executable, "-c", "from autode._cli.app import main; main()"]
     command += ["ui", "--out", out, "--port", "0"]
@@ -27,7 +31,7 @@ def test_a_moved_folder_is_served_on_loopback_and_takes_other_studies(out, tmp_p
             assert requests.get(server, headers={"Host": "example.invalid"}).status_code == 403
 
             tags = client_of(server).get_experiment(experiment).tags
-            table = json.loads(tags[f"mlflow.sharedViewState.{view}"])
+            table = table_in(tags, view)
             assert {"params.`sdis`", "metrics.`pois`"} <= set(table["selectedColumns"])
             by_aocc = runs_in(server, order_by=[f"{table['orderByKey']} DESC"])
             assert [run.data.params["sdis"] for run in by_aocc] == ["cotn", "mirror", "uniform"]
@@ -39,6 +43,11 @@ def test_a_moved_folder_is_served_on_loopback_and_takes_other_studies(out, tmp_p
                 answer = cli("ui", "--tracking-uri", server, "--json").json
             assert answer["url"].startswith(f"{server}/#/experiments/{experiment}/runs")
             assert names(runs_in(server)) == sorted(NAMES * 2)
+            tags = client_of(server).get_experiment(experiment).tags
+            alone = table_in(tags, answer["studies"]["t"].rpartition("=")[2])["searchFilter"]
+            assert [run.data.tags["study"] for run in runs_in(server, filter_string=alone)] == [
+                "t"
+            ] * 3
         finally:
             ui.terminate()
     assert ui.returncode == 0
@@ -55,10 +64,7 @@ def test_runs_deleted_by_the_user_return_only_on_rebuild(out, cli):
 def test_a_damaged_study_hides_no_other(out, cli, caplog):
     (study_in(out, "broken").path / "tracking.json").write_text("{}")
     study_in(out, "unpublished")
-    assert cli("ui", "--out", out, "--publish-only", "--json").json["studies"] == [
-        "s",
-        "unpublished",
-    ]
+    assert cli("ui", "--out", out, "--publish-only").out == "Published: s, unpublished\n"
     assert "broken" in caplog.text
     assert len(runs_in(out)) == 6
 
