@@ -1,6 +1,6 @@
 """Keeping the population at least as large as each mutation needs."""
 
-from autode._config import settings
+from autode._config.keys import CLASSIC
 from autode._errors import UsageError
 from autode._plugins.registry import Registry
 from autode._space.definition import Definition, Item, choices_in, values_named
@@ -12,12 +12,12 @@ _SIZE = "population_size"
 def with_enough_donors(definition: Definition, registry: Registry) -> Definition:
     """Forbid each population that is too small for a mutation.
 
-    A multiple of the dimension needs no rule: the engine raises it to the mutation's least.
+    A multiple of the dimension, as the default is, needs no rule: the engine raises it.
     """
-    table = settings(registry)
-    default = {"type": "constant", "name": _SIZE, "value": table[_SIZE].parameter.default}
-    size = definition["hyperparameters"].get(_SIZE, default)
-    names = list(values_named(definition, "mutation")) or [table["mutation"].parameter.default]
+    size = definition["hyperparameters"].get(_SIZE)
+    if size is None:
+        return definition
+    names = list(values_named(definition, "mutation")) or [CLASSIC["mutation"]]
     least = {name: registry.get("mutation", name).least_population for name in names}
     sizes = choices_in(size) or [size["lower"], size["upper"]]
     counts = [each for each in sizes if isinstance(each, int)]

@@ -113,6 +113,8 @@ class VectorSpace:
         if self.categorical[column]:
             return (values + rng.randint(1, parameter.size, len(values))) % parameter.size
         steps = rng.normal(0, NEIGHBOUR_STEP, len(values))
+        at_top = values == parameter.upper_vectorized
+        steps = np.where(at_top, -np.abs(steps), np.where(values == 0, np.abs(steps), steps))
         if isinstance(parameter, OrdinalHyperparameter):
             moves = np.sign(steps) * np.ceil(np.abs(steps) * parameter.size)
             return np.clip(values + moves, 0, parameter.size - 1)

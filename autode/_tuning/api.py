@@ -5,8 +5,10 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from importlib import import_module
 from pathlib import Path
 from statistics import median_high
+from time import perf_counter
 from typing import Any
 
 from autode._engine.run import prepare
@@ -32,7 +34,7 @@ class TuneResult:
     study_dir: Path
     trials: int
     summary: dict[str, Any] = field(repr=False)
-    _timings: dict[str, float] = field(repr=False, compare=False)
+    _timings: dict[str, Any] = field(repr=False, compare=False)
 
 
 def tune(
@@ -125,6 +127,9 @@ def _run(
         announce = (lambda text: print(text, file=sys.stderr)) if progress else None
         prepare(current(), study.problems, announce)
         # SMAC, pandas and matplotlib load only now, while the workers start.
+        started = perf_counter()
+        import_module("autode._tuning.smac_driver.tuner")
+        loading = {"smac_import": perf_counter() - started}
         from autode._tuning.bench import Bench
         from autode._tuning.study import conduct, timed
 
@@ -133,4 +138,4 @@ def _run(
         summary, timings = conduct(bench, dim, *limits, progress)
         with timed(timings, "tracking"):
             publish(folder, options["tracking_uri"])
-    return TuneResult(summary["config"], folder.path, summary["trials"], summary, timings)
+    return TuneResult(summary["config"], folder.path, summary["trials"], summary, timings | loading)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.ensemble import RandomForestRegressor
-from sklearn.inspection import permutation_importance
 
 LEAST_CONFIGURATIONS = 24
 MOST_CONFIGURATIONS = 1500
+SHUFFLES = 3
 
 
 def importance(points: Sequence[dict[str, Any]], costs: Sequence[float]) -> dict[str, Any]:
@@ -25,12 +25,25 @@ def importance(points: Sequence[dict[str, Any]], costs: Sequence[float]) -> dict
     forest = RandomForestRegressor(24, min_samples_leaf=2, max_features=0.5, random_state=0)
     forest.fit(features[:fitted], target[:fitted])
     unseen = features[fitted:], target[fitted:]
-    losses = permutation_importance(forest, *unseen, n_repeats=2, random_state=0).importances_mean
+    losses = _losses(forest, *unseen, rng)
     shares = np.maximum(losses, 0) / (np.maximum(losses, 0).sum() or 1.0)
     return {
         "r2": float(forest.score(*unseen)),
         "shares": {names[k]: float(shares[k]) for k in np.argsort(-shares, kind="stable")},
     }
+
+
+def _losses(
+    forest: RandomForestRegressor, features: np.ndarray, costs: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """What shuffling each column adds to the squared error, in one call of the forest."""
+    repeated = np.tile(features, (SHUFFLES, 1))
+    copies = np.tile(repeated, (1 + features.shape[1], 1, 1))
+    for column, copy in enumerate(copies[1:]):
+        rng.shuffle(copy[:, column])
+    predicted = forest.predict(np.vstack(copies)).reshape(len(copies), -1)
+    errors = np.mean((predicted - np.tile(costs, SHUFFLES)) ** 2, axis=1)
+    return errors[1:] - errors[0]
 
 
 def _numbers(column: pd.Series, known_costs: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -54,7 +54,10 @@ class References:
         entries = folder.journal(JOURNAL).read()
         for entry in entries:
             if entry["crash"]:
-                raise OperatorError(f"A pilot run on {entry['key']} crashed:\n{entry['crash']}")
+                raise OperatorError(
+                    "A pilot run crashed. Mend the cause, then start again under another --name.\n"
+                    + entry["crash"]
+                )
         return cls(record for entry in entries for record in entry["records"])
 
     def applied(self, record: dict[str, Any]) -> dict[str, Any]:

@@ -40,7 +40,7 @@ class Search:
         self._dim = dim
         self._journal = bench.folder.journal(JOURNAL)
         self.entries: list[dict[str, Any]] = self._journal.read()
-        self.tuner_seconds = self.run_seconds = 0.0
+        self.tuner_seconds: list[float] = []  # of CPU, for each thousand trials
         self._reset()
 
     def config_of(self, candidate: Candidate) -> Config:
@@ -136,7 +136,6 @@ class Search:
     def _record_next(self) -> None:
         trial, future = self._running[0]
         outcome = future.result()
-        self.run_seconds += outcome.seconds
         with self._timed():
             entry = self._entry(trial, outcome)
             self._journal.append(entry)
@@ -193,4 +192,6 @@ class Search:
     def _timed(self) -> Iterator[None]:
         started = time.thread_time()
         yield
-        self.tuner_seconds += time.thread_time() - started
+        if len(self.tuner_seconds) <= self._told // 1000:
+            self.tuner_seconds.append(0.0)
+        self.tuner_seconds[-1] += time.thread_time() - started

@@ -17,6 +17,7 @@ _STARTS = (
     "lshade",
     "jso",
     "jde",
+    "de",
 )
 
 

@@ -30,9 +30,9 @@ _log = logging.getLogger(__name__)
 
 def conduct(
     bench: Bench, dim: int, trials: float, seconds: float, progress: bool
-) -> tuple[dict[str, Any], dict[str, float]]:
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """Search, assess and write. Returns the summary, and the seconds that each part took."""
-    timings: dict[str, float] = {}
+    timings: dict[str, Any] = {}
     with timed(timings, "search"):
         search = Search(bench, dim)
         done = len(search.entries)
@@ -40,7 +40,7 @@ def conduct(
         title = "Resuming" if done else "Tuning"
         with progress_bar(title, total, done=done, enabled=progress) as bar:
             stop = search.run(trials, seconds, bar)
-    timings |= {"tuner_cpu": search.tuner_seconds, "trials_cpu": search.run_seconds}
+    timings["tuner_cpu"] = search.tuner_seconds
     crashes = _crashes(search)
     with timed(timings, "assessment"):
         summary = Assessment(bench, search).run()
@@ -51,7 +51,7 @@ def conduct(
 
 
 @contextmanager
-def timed(timings: dict[str, float], name: str) -> Iterator[None]:
+def timed(timings: dict[str, Any], name: str) -> Iterator[None]:
     started = time.perf_counter()
     yield
     timings[name] = time.perf_counter() - started
@@ -63,6 +63,7 @@ def _crashes(search: Search) -> dict[str, Any]:
     if all(candidate.crashed for candidate in search.tuner.evaluated):
         raise OperatorError(
             f"Every configuration crashed, so tuning stopped after {len(search.entries)} trials. "
+            "Mend the cause, then start again under another --name. "
             f"The first crash:\n{tracebacks[0]}"
         )
     if tracebacks:

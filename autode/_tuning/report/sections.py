@@ -14,6 +14,8 @@ from autode._tuning.wording import BASELINES, LABELS, WINNER, short_name, with_i
 
 Summary = Mapping[str, Any]
 
+_DIFFERENCE_WIDTH = 48
+
 
 def write_report(folder: StudyFolder) -> list[str]:
     """Write report.html and its figures. Returns their paths within the folder."""
@@ -21,6 +23,7 @@ def write_report(folder: StudyFolder) -> list[str]:
     goal = Objective.named(identity["objective"])
     page = Page(f"Tuning study {folder.name}", f"{problems_of(identity)}; objective {goal.name}")
     _result(page, identity, summary, goal)
+    _by_function(page, summary, goal)
     _curves(page, folder, summary)
     if summary["front"]:
         _front(page, summary)
@@ -47,33 +50,40 @@ def _result(page: Page, identity: Summary, summary: Summary, goal: Objective) ->
         )
     page.table(
         [
-            {"configuration": LABELS[label]} | _measures(row) | _comparison(row)
+            {"configuration": LABELS[label]} | _measures(row)
             for label, row in summary["test"].items()
         ],
-        f"On {wording.held_out(identity, summary)}, with 95% bootstrap intervals. Gain is the "
-        f"winner's, in {goal.measure.gain_unit}, on the same seeds; p is from Wilcoxon's "
-        "signed-rank test with Holm's correction. ERT is in evaluations to an error of 1e-8.",
+        f"On {wording.held_out(identity, summary)}, with 95% bootstrap intervals. ERT is in "
+        "evaluations to an error of 1e-8. The p-values above are from Wilcoxon's signed-rank test "
+        "on common seeds, with Holm's correction.",
         marked=[0],
     )
     page.paragraph(f"The winner is {short_name(summary['config'])}. In full:")
     page.facts(summary["config"])
+
+
+def _by_function(page: Page, summary: Summary, goal: Objective) -> None:
     page.section("By function")
     rows = [
-        {"function": figures.problem_label(row, summary), "configuration": LABELS[label]}
-        | _measures(row)
-        | _comparison(row)
+        ({"function": figures.problem_label(row, summary), "configuration": LABELS[label]}, row)
         for index in range(len(summary["test"][WINNER]["functions"]))
         for label in (WINNER, *BASELINES)
         for row in summary["test"][label]["functions"][index : index + 1]
     ]
     page.table(
-        rows,
-        "One function can decide a mean. These p-values are not corrected for their number.",
-        marked=[index for index, row in enumerate(rows) if row["configuration"] == LABELS[WINNER]],
+        [names | _measures(row) for names, row in rows],
+        "One function can decide a mean, so here is each.",
+        marked=[index for index, (_, row) in enumerate(rows) if "gain" not in row],
+    )
+    page.table(
+        [names | _comparison(row) for names, row in rows if "gain" in row],
+        f"The winner's gain over each baseline, in {goal.measure.gain_unit}. These p-values are "
+        "not corrected for their number.",
     )
 
 
 def _curves(page: Page, folder: StudyFolder, summary: Summary) -> None:
+    page.section("Progress within a run")
     runs = {label: records for label, (_, records) in tested_runs(folder).items()}
     page.figure(
         figures.ecdf(runs),
@@ -90,7 +100,11 @@ def _curves(page: Page, folder: StudyFolder, summary: Summary) -> None:
 def _front(page: Page, summary: Summary) -> None:
     page.section("Performance against POIS: the front")
     page.table(
-        [{"configuration": short_name(row["config"])} | _measures(row) for row in summary["front"]],
+        [
+            {"configuration": short_name(row["config"]), "AOCC": with_interval(row, "aocc")}
+            | {"success rate": row["success_rate"], "POIS": row["pois"]}
+            for row in summary["front"]
+        ],
         "The finalists that no other dominated on the selection blocks, measured on the test "
         "blocks. best.json has each in full.",
     )
@@ -144,9 +158,9 @@ def _search(page: Page, folder: StudyFolder, summary: Summary, goal: Objective) 
     )
     page.table(
         [
-            {"finalist": short_name(row["config"]), "training blocks": row["training_blocks"]}
-            | {"training cost": row["training_cost"], "selection cost": row.get("cost")}
-            | {"AOCC": with_interval(row, "aocc"), "POIS": row.get("pois")}
+            {"training blocks": row["training_blocks"], "training cost": row["training_cost"]}
+            | {"selection cost": row.get("cost")}
+            | {"differs from the winner in": _differences(row["config"], summary["config"])}
             for row in summary["finalists"]
         ],
         f"The finalists on {blocks['selection']} selection blocks. Cost is {goal.measure.label}.",
@@ -176,6 +190,14 @@ def _importance(page: Page, importance: Summary) -> None:
     )
 
 
+def _differences(config: Summary, winner: Summary) -> str:
+    changes = [f"{key}={value}" for key, value in config.items() if winner.get(key) != value]
+    text = changes[0] if changes else "nothing"
+    while changes[1:] and len(text) + len(changes[1]) < _DIFFERENCE_WIDTH:
+        text += f", {changes.pop(1)}"
+    return f"{text} and {len(changes) - 1} more" if changes[1:] else text
+
+
 def _measures(row: Summary) -> dict[str, Any]:
     names = {"success rate": "success_rate", "median error": "error", "ERT": "ert", "POIS": "pois"}
     return {"AOCC": with_interval(row, "aocc")} | {k: row.get(v) for k, v in names.items()}
@@ -183,4 +205,4 @@ def _measures(row: Summary) -> dict[str, Any]:
 
 def _comparison(row: Summary) -> dict[str, Any]:
     gain = with_interval(row, "gain", "+")
-    return {"gain": gain, "p": row.get("p_value"), "winner is": row.get("verdict", "")}
+    return {"gain": gain, "p": row["p_value"], "verdict on the winner": row["verdict"]}

@@ -55,6 +55,9 @@ class ArrayClimber(AbstractAcquisitionMaximizer):
             if not len(climbing):
                 break
             tried = space.neighbours(np.repeat(rows[climbing], NEIGHBOURS, axis=0), rng)
+            if step == 0:
+                # The safest single change is one that has no effect, and so teaches nothing.
+                tried = space.neighbours(tried, rng)
             values = self._worth(tried).reshape(-1, NEIGHBOURS)
             best = values.argmax(axis=1) + NEIGHBOURS * np.arange(len(climbing))
             better = values.ravel()[best] >= worth[climbing]
@@ -99,11 +102,13 @@ class Selector(ConfigSelector):
             return
         chance = self._random_candidates()
         while True:
-            for index, candidate in enumerate(self._fit_and_maximize()):
-                if self._is_new(candidate) and not self._random_design.check(index):
-                    yield candidate
-                elif (by_chance := next(chance, None)) is not None:
-                    yield by_chance
+            suggested = list(filter(self._is_new, self._fit_and_maximize()))
+            # When the model has little new to say, chance makes up half a batch.
+            for index in range(max(len(suggested), self._retrain_after // 2)):
+                if index < len(suggested) and not self._random_design.check(index):
+                    yield suggested[index]
+                elif (drawn := next(chance, None)) is not None:
+                    yield drawn
                 else:
                     return
 

@@ -110,6 +110,8 @@ def _most_crowded(front: np.ndarray) -> int:
 
 
 def _trails(challenger: Candidate, incumbent: Candidate) -> bool:
+    if np.array_equal(challenger.mean(), incumbent.mean(challenger.blocks)):
+        return True  # the same runs: they differ only in what had no effect
     # An incumbent was lucky on the first blocks, or it would not have survived them. Were that
     # luck the bar, it would rise with every incumbent until no challenger could pass.
     bar = np.maximum(incumbent.mean(challenger.blocks), incumbent.mean())

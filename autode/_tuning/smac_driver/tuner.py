@@ -21,6 +21,11 @@ from autode._tuning.smac_driver.surrogate import BlockEncoder, OrderedForest
 
 RANDOM_SHARE = 0.1
 
+_TALKATIVE = [
+    logging.getLogger(f"smac.{name}")
+    for name in ("intensifier.intensifier", "runhistory.encoder.abstract_encoder")
+]
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -126,10 +131,14 @@ class _Unsaved(SMBO):
 @contextmanager
 def _quiet() -> Iterator[None]:
     """SMAC warns of what is normal here: blocks without features, a small space used up."""
-    logger = logging.getLogger("smac")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    for logger in _TALKATIVE:
+        logger.addFilter(_is_error)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        for logger in _TALKATIVE:
+            logger.removeFilter(_is_error)
+
+
+def _is_error(record: logging.LogRecord) -> bool:
+    return record.levelno >= logging.ERROR

@@ -1,0 +1,52 @@
+"""Small studies, and a synthetic cost for the tuner alone."""
+
+import json
+from collections import deque
+
+import numpy as np
+from ConfigSpace import Categorical, ConfigurationSpace, EqualsCondition, Float
+
+import autode
+
+SMALL = {"functions": [1, 10], "dim": 2, "budget": 400, "trials": 150, "seed": 3}
+QUIET = {"tracking_uri": "off", "progress": False}
+
+
+def small_tune(out, suite="bbob", **changes):
+    return autode.tune(suite, **(SMALL | QUIET | {"workers": 1, "out": out} | changes))
+
+
+def flags(**changes):
+    options = SMALL | {"functions": "1,10", "workers": 1, "tracking_uri": "off"} | changes
+    pairs = [(f"--{key.replace('_', '-')}", v) for key, v in options.items() if v is not None]
+    return ["tune", *(part for pair in pairs for part in pair)]
+
+
+def lines(folder, journal="trials"):
+    return [json.loads(line) for line in (folder / f"{journal}.jsonl").read_text().splitlines()]
+
+
+def bowl_space():
+    space = ConfigurationSpace()
+    space.add([Float(f"x{k}", (0, 1)) for k in range(6)], Categorical("kind", list("abcdefgh")))
+    space.add(EqualsCondition(space["x5"], space["kind"], "e"))
+    return space
+
+
+def bowl(point):
+    """Zero where kind is e and every x is 0.2."""
+    return (point["kind"] != "e") + sum((v - 0.2) ** 2 for k, v in point.items() if k != "kind")
+
+
+def drive(tuner, cost, trials, window=16):
+    """Ask and tell with `window` trials in flight. A cost of None is a crash."""
+    asked, told = deque(), []
+    while True:
+        while len(asked) < window and len(told) + len(asked) < trials and (trial := tuner.ask()):
+            asked.append(trial)
+        if not asked:
+            return told
+        trial = asked.popleft()
+        value = cost(trial)
+        tuner.tell(trial, np.atleast_1d(99 if value is None else value), crashed=value is None)
+        told.append(trial)
