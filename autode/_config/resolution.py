@@ -25,6 +25,10 @@ def resolve(
 ) -> Config:
     """Fill in every key that applies, and drop the known keys that do not."""
     registry = registry or current()
+    # Tuning resolves the same complete configuration for every run, at half the cost of a run.
+    last = registry.derived.get("resolved")
+    if last is not None and not overrides and _is_identical(config, last):
+        return last.copy()
     given = _given(config, registry) | _from_mapping(overrides or {}, registry)
     complete: Config = {}
     defaults: Config = {}
@@ -41,7 +45,14 @@ def resolve(
             operator = registry.get(key, complete[key])
             defaults |= {k: p.default for k, p in operator.params.items()} | operator.defaults
     _check_population(complete, registry)
+    registry.derived["resolved"] = complete.copy()
     return complete
+
+
+def _is_identical(config: ConfigLike, complete: Config) -> bool:
+    if not isinstance(config, dict) or config.keys() != complete.keys():
+        return False
+    return all(type(config[k]) is type(v) and config[k] == v for k, v in complete.items())
 
 
 def canonical(key: object, value: Any, registry: Registry) -> tuple[str, Any]:

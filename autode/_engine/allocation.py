@@ -39,7 +39,7 @@ def operators_by_slot(config: Config, registry: Registry) -> dict[int, Operator]
     return operators
 
 
-def _sizes(config: Config, operators: dict[int, Operator], dim: int) -> tuple[int, int, int]:
+def batch_sizes(config: Config, operators: dict[int, Operator], dim: int) -> tuple[int, int, int]:
     """The batch's least, first and largest size."""
     least = operators[layout.MUTATE].least_population if layout.MUTATE in operators else 1
     if "population_size" in config:
@@ -94,7 +94,7 @@ def allocate(
     lower = np.array(problem.search_lower, dtype=float)
     upper = np.array(problem.search_upper, dtype=float)
     dim, width = len(lower), upper - lower
-    least, size, capacity = _sizes(config, operators, dim)
+    least, size, capacity = batch_sizes(config, operators, dim)
     algorithm = operators[layout.PROPOSE]
     general = {
         key: parameter._number(config[key], dim)

@@ -1,6 +1,5 @@
 """One run in progress."""
 
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -32,7 +31,13 @@ _LINKED = (
     "objective_data",
     "objective_work",
 )
-_SAVED_ARRAYS = [name for name in Run._fields if name not in ("state", "rng", *_LINKED)]
+# What holds nothing between calls of the loop, and so is no part of the saved format.
+_SCRATCH = ("pinned_view", "saved_rng", "sort_space", "sort_counts", "unrepaired", "repaired")
+_SAVED_ARRAYS = [
+    name
+    for name in Run._fields
+    if name not in ("state", "rng", *_LINKED, *_SCRATCH) and not name.endswith("_rows")
+]
 
 
 class Search:
@@ -55,7 +60,7 @@ class Search:
     ) -> None:
         if seed is None:
             seed = int(np.random.default_rng().integers(2**63))
-        if not isinstance(seed, Integral) or seed < 0:
+        if not isinstance(seed, int | np.integer) or seed < 0:
             raise UsageError(f"The seed must be a whole number, 0 or more, not {seed!r}.")
         self.problem = problem
         self.config = resolve(config)

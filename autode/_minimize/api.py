@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 
 from autode._config import ConfigLike
 from autode._config.formulas import MAX_BUDGET
-from autode._engine.allocation import _sizes, operators_by_slot
+from autode._engine.allocation import batch_sizes, operators_by_slot
 from autode._engine.run import prepare
 from autode._errors import UsageError
 from autode._minimize import strategies
@@ -107,7 +107,7 @@ def minimize(
 
     with strategies.available(options.strategy) as strategy, spread(subject, workers) as call:
         complete = options.config(config, box)
-        _, size, largest = _sizes(
+        _, size, largest = batch_sizes(
             complete, operators_by_slot(complete, current()), free_variables(box)
         )
         total, for_search = _budgets(box, budget, rules.maxiter, largest, bool(options.polish))

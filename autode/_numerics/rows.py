@@ -78,9 +78,3 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
     for j in range(0, len(a), WIDTH):
         products += load(a, j) * load(b, j)
     return total(products)
-
-
-@helper
-def add_scaled(destination: np.ndarray, factor: float, source: np.ndarray) -> None:
-    for j in range(0, len(destination), WIDTH):
-        put(destination, j, load(destination, j) + factor * load(source, j))

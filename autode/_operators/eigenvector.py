@@ -8,47 +8,61 @@ from numpy.random import Generator
 
 from autode._jit import helper
 from autode._numerics.draws import uniform
-from autode._numerics.rows import add_scaled, clip, copy, dot, fill
+from autode._numerics.lane_rows import load, put, total
+from autode._numerics.lanes import WIDTH, zeros
+from autode._numerics.lanes import Real as Lanes
+from autode._numerics.rows import clip_lanes
 from autode._operators.crossovers import binomial, exponential
 from autode._plugins.declarations import crossover
 from autode._plugins.generation import Generation
 from autode._plugins.parameters import Choice, Integer, Real
 
-_LARGEST_STEP = 1e300  # an infinite step would rotate into NaN
+_FARTHEST = 1e300  # an infinite step would rotate into NaN
 
 
 @helper
 def _blend_covariance(
-    g: Generation, covariance: ndarray, mean: ndarray, offset: ndarray, share: float, rate: float
+    g: Generation, covariance: ndarray, mean: ndarray, share: float, rate: float
 ) -> None:
     """Mix in the covariance of the best individuals, scaled to trace 1: only its shape counts."""
     x, n = g.population, len(mean)
     chosen = g.order[: max(2, int(share * len(x) + 0.5))]
-    fill(mean, 0.0)
-    for k in chosen:
-        add_scaled(mean, 1 / len(chosen), x[k])
-    trace = 0.0
-    for k in chosen:
-        for j in range(n):
-            trace += (x[k, j] - mean[j]) ** 2
+    squares = zeros()
+    for j in range(0, n, WIDTH):
+        centre = zeros()
+        for i in chosen:
+            centre += load(x[i], j) * (1 / len(chosen))
+        put(mean, j, centre)
+        for i in chosen:
+            squares += (load(x[i], j) - centre) * (load(x[i], j) - centre)
+    trace = total(squares)
     if not 1e-300 < trace < np.inf:
         return
-    for j in range(len(covariance)):
-        covariance[j] *= 1 - rate
-    for k in chosen:
-        copy(offset, x[k])
-        add_scaled(offset, -1.0, mean)
-        for j in range(n):
-            add_scaled(covariance[j * n : j * n + n], offset[j] * rate / trace, offset)
+    for k in range(n):
+        row = covariance[k * n : k * n + n]
+        for j in range(0, n, WIDTH):
+            centre, products = load(mean, j), zeros()
+            for i in chosen:
+                products += (x[i, k] - mean[k]) * (load(x[i], j) - centre)
+            put(row, j, (1 - rate) * load(row, j) + rate / trace * products)
 
 
 @helper(_nrt=True, forceinline=False)
-def _find_axes(covariance: ndarray, axes: ndarray, n: int) -> None:
-    """Write the eigenvectors to `axes`, one after another."""
+def _find_axes(covariance: ndarray, Q: ndarray, Q_transposed: ndarray, n: int) -> None:
     vectors = np.linalg.eigh(covariance.reshape(n, n))[1]
+    for j in range(n):
+        for k in range(n):
+            Q[j * n + k] = Q_transposed[k * n + j] = vectors[j, k]
+
+
+@helper
+def _product(vector: ndarray, matrix: ndarray, j: int) -> Lanes:
+    """Lanes of `vector @ matrix`, from element j on."""
+    n = len(vector)
+    sums = zeros()
     for k in range(n):
-        for j in range(n):
-            axes[k * n + j] = vectors[j, k]
+        sums += vector[k] * load(matrix[k * n : k * n + n], j)
+    return sums
 
 
 @helper
@@ -71,7 +85,7 @@ def _cross(
         "learning_rate": Real(0.005, 1, default=1, log=True, limits=(1e-9, 1)),
         "period": Integer(1, 20, default=1, log=True, limits=(1, 1e9)),
     },
-    memory=lambda size: 2 * size.dim**2 + 4 * size.dim + 1,
+    memory=lambda size: 3 * size.dim**2 + 3 * size.dim + 1,
     citation="Guo and Yang (2015)",
     formula="with the probability, Q inner(Q' x_i, Q' v), else inner(x_i, v); Q holds the "
     "eigenvectors of the covariance of the best share of the population, accumulated at the "
@@ -88,31 +102,33 @@ def eigenvector(
     period: float,
 ) -> None:
     n = len(g.lower)
-    covariance, axes, rest = g.memory[: n * n], g.memory[n * n : 2 * n * n], g.memory[2 * n * n :]
-    step, taken, zeros, ones = rest[:n], rest[n : 2 * n], rest[2 * n : 3 * n], rest[3 * n : 4 * n]
-    learnt_at = rest[4 * n :]
+    covariance, Q = g.memory[: n * n], g.memory[n * n : 2 * n * n]
+    Q_transposed, rest = g.memory[2 * n * n : 3 * n * n], g.memory[3 * n * n :]
+    step, rotated, nothing, learnt_at = (
+        rest[:n],
+        rest[n : 2 * n],
+        rest[2 * n : 3 * n],
+        rest[3 * n :],
+    )
     if learnt_at[0] != g.age + 1:  # once a generation, however often rows are redrawn
         first = learnt_at[0] == 0
         learnt_at[0] = g.age + 1
-        fill(ones, 1.0)
-        _blend_covariance(g, covariance, step, taken, share, 1.0 if first else learning_rate)
+        _blend_covariance(g, covariance, step, share, 1.0 if first else learning_rate)
         if first or g.age % int(period) == 0:
-            _find_axes(covariance, axes, n)
+            _find_axes(covariance, Q, Q_transposed, n)
     for i in rows:
         trial, target, mutant = g.trials[i], g.targets[i], g.mutants[i]
         if uniform(rng) >= probability:
             _cross(trial, target, mutant, g.CR[i], inner, rng)
             continue
-        # Adding the chosen components of the step keeps the digits that rotating x_i would lose.
-        _cross(taken, zeros, ones, g.CR[i], inner, rng)
-        for j in range(n):
-            step[j] = clip(mutant[j] - target[j], -_LARGEST_STEP, _LARGEST_STEP)
-            trial[j] = 0.0
-        for k in range(n):
-            if taken[k]:
-                axis = axes[k * n : k * n + n]
-                add_scaled(trial, dot(axis, step), axis)
-        add_scaled(trial, 1.0, target)
+        # Rotating the step from x_i keeps the digits that rotating x_i itself would lose.
+        for j in range(0, n, WIDTH):
+            put(step, j, clip_lanes(load(mutant, j) - load(target, j), -_FARTHEST, _FARTHEST))
+        for j in range(0, n, WIDTH):
+            put(rotated, j, _product(step, Q, j))
+        _cross(step, nothing, rotated, g.CR[i], inner, rng)
+        for j in range(0, n, WIDTH):
+            put(trial, j, load(target, j) + _product(step, Q_transposed, j))
 
 
 eigenvector = replace(eigenvector, allocates=True)

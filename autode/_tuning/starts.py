@@ -10,10 +10,18 @@ RESTARTING_SHADE: dict[str, Any] = {
     "population_size": "11sqrt(n)",
     "restart": "same",
 }
+_GREEDY = RESTARTING_SHADE | {"memory_size": 6, "p_best": 0.15, "p_best_rule": "fixed"}
+_ROTATED = {
+    "crossover": "eigenvector",
+    "eigenvector.probability": 0.9,
+    "eigenvector.learning_rate": 0.05,
+    "eigenvector.period": 5,
+}
 _STARTS = (
     RESTARTING_SHADE,
     RESTARTING_SHADE | {"restart": "growing", "population_size": "7sqrt(n)"},
-    RESTARTING_SHADE | {"crossover": "eigenvector"},
+    _GREEDY | _ROTATED | {"population_size": "3n"},
+    _GREEDY | _ROTATED | {"population_size": "10n", "restart": "growing"},
     "lshade",
     "jso",
     "jde",

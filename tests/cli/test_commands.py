@@ -1,0 +1,75 @@
+import json
+import subprocess
+import sys
+
+import pytest
+import typer
+
+import autode
+from autode._cli.app import app
+
+
+def test_run_prints_what_the_function_returns(cli):
+    options = ["--config=jade", "--set=sdis=tor", "--function=10", "--budget=200n", "--json"]
+    shown = cli("run", *options).json
+    problem = autode.problem("bbob", function=10, instance=1, dim=5)
+    result = autode.run(problem, {"preset": "jade", "sdis": "toroidal"}, budget=1000)
+    assert (shown["error"], shown["pois"], shown["x"]) == (result.error, result.pois, [*result.x])
+    assert shown["config"] == result.config
+
+
+def test_run_takes_its_problems_from_a_best_json(cli, tmp_path):
+    best = {"format_version": 1, "config": {"F": 0.7}, "suite": "bbob", "functions": [3, 4]}
+    (tmp_path / "best.json").write_text(json.dumps(best | {"dim": 7, "budget": 90}))
+    runs = cli("run", "--config", "best.json", "--json").json["runs"]
+    assert [(r["function"], r["dim"], r["nfev"]) for r in runs] == [(3, 7, 90), (4, 7, 90)]
+    assert "F=0.7" in cli("run", "--config", "best.json", "--suite", "f0", "--budget", 9).out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run --group 6", "1, 2, 3, 4, 5"),
+        ("run --dim 0", "from 2 to"),
+        ("run --set sdis=nope", "saturation"),
+        ("run --set sdis", "KEY=VALUE"),
+        ("run --set population_size=3", "at least 4"),
+        ("run --seed -1", "0 or more"),
+        ("run --plugin-dir nowhere", "nowhere"),
+        ("operators mutations", "Did you mean 'mutation'"),
+    ],
+)
+def test_a_mistake_exits_2_with_one_message(cli, arguments, message):
+    outcome = cli(*arguments.split())
+    assert (outcome.code, outcome.out) == (2, "")
+    assert message in outcome.err
+    assert "Traceback" not in outcome.err
+
+
+def test_operators_lists_every_kind(cli):
+    listing = cli("operators", "--json").json
+    assert {"name": "cotn", "mode": "compiled"}.items() <= next(
+        item for item in listing["sdis"] if item["name"] == "cotn"
+    ).items()
+    table = cli("operators").out
+    assert all(item["name"] in table for items in listing.values() for item in items)
+
+
+@pytest.mark.parametrize("name", typer.main.get_command(app).commands)
+def test_every_command_explains_itself(name):
+    command = typer.main.get_command(app).commands[name]
+    assert command.help
+    assert [parameter.name for parameter in command.params if not parameter.help] == []
+
+
+def test_help_loads_nothing_heavy():
+    script = (
+        "import atexit, sys, autode; from autode._cli.app import main;"
+        "atexit.register(lambda: print(*sys.modules, file=sys.stderr)); main(['--help'])"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert "tune" in done.stdout
+    heavy = {"numba", "scipy", "smac", "mlflow", "pandas", "matplotlib", "dask", "distributed"}
+    assert not heavy & set(done.stderr.split())
