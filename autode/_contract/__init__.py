@@ -1,0 +1,1 @@
+"""Calling one operator outside a run, and checking that it keeps its contract."""

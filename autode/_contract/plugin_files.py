@@ -1,0 +1,75 @@
+"""A plugin author's files: finding the operators in them, and writing a new one."""
+
+import os
+import re
+from pathlib import Path
+
+from autode._config.keys import OPERATOR_KINDS
+from autode._errors import OperatorError, UsageError, unknown
+from autode._files.writing import storage_error
+from autode._plugins.declarations import Operator
+from autode._plugins.parameters import normal_form
+from autode._plugins.registry import Registry
+
+TEMPLATE_KINDS = ("mutation", "crossover", "sdis", "adaptation")
+_PLAIN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
+
+
+def _operators(registry: Registry) -> list[Operator]:
+    return [operator for kind in OPERATOR_KINDS for operator in registry.all(kind)]
+
+
+def _source(operator: Operator) -> Path:
+    return Path(operator.function.__code__.co_filename).resolve()
+
+
+def operators_in(path: str | os.PathLike[str]) -> list[Operator]:
+    """The operators of a drop-in file or folder, or of a file of an installed package."""
+    registry, place = Registry(), Path(path).expanduser().resolve()
+
+    installed = [op for op in _operators(registry) if _source(op) == place]
+    if installed:  # running the file again would clash with itself
+        return installed
+    registry.skipped.clear()
+    loaded = registry.load(Path(path))
+    if registry.skipped:
+        causes = (f"{owner} cannot be loaded: {why}" for owner, why in registry.skipped.items())
+        raise OperatorError("\n".join(causes))
+    found = [op for op in _operators(registry) if registry.owner(op.kind, op.name) in loaded]
+    if not found:
+        raise UsageError(
+            f"{os.fspath(path)} offers no operator. A plugin file imports autode and declares one, "
+            "as the file from `autode plugin new sdis my-rule` does."
+        )
+    return found
+
+
+def check_request(kind: str, name: str) -> None:
+    if kind not in TEMPLATE_KINDS:
+        raise unknown("kind", kind, TEMPLATE_KINDS)
+    if not _PLAIN_NAME.fullmatch(name):
+        raise UsageError(
+            f"{name[:70]!r} cannot name a plugin file. Use up to 64 letters a-z, digits, - and _, "
+            "as in my-rule. You can change the operator's name in the file afterwards."
+        )
+
+
+def write_new(kind: str, name: str, folder: Path, registry: Registry) -> Path:
+    """Write the template of this kind to FOLDER/NAME.py, unless the file or the name is taken."""
+    path = folder / f"{name}.py"
+    if os.path.lexists(path):
+        raise UsageError(f"{path} exists, and is left as it is. Choose another name.")
+    for operator in registry.all(kind):
+        if normal_form(name) in map(normal_form, (operator.name, *operator.aliases)):
+            raise UsageError(
+                f"{name!r} already names the {kind} {operator.name!r} of "
+                f"{registry.owner(kind, name)}. Choose another name."
+            )
+    template = (Path(__file__).with_name("templates") / f"{kind}.py").read_text(encoding="utf-8")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(template.replace("NAME", name))
+    except OSError as error:
+        raise storage_error(path, error) from None
+    return path
