@@ -1,0 +1,38 @@
+import json
+import re
+import shlex
+from pathlib import Path
+
+from autode.plugins import Generation
+from tests.plugins.support import ROOT
+
+PAGE = (ROOT / "docs/plugins.md").read_text(encoding="utf-8")
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)
+
+
+def test_the_commands_of_the_tutorial(cli):
+    new, check, run, tune = (
+        shlex.split(line)[1:] for line in "".join(blocks("sh")[:2]).splitlines()
+    )
+    assert cli(*new).code == 0
+    Path(check[-1]).write_text(blocks("python")[0])
+    assert "passed\n  mode:  compiled" in cli(*check).out
+    assert cli(*run, "--json").json["config"]["step-back.share"] == 0.1
+    study = cli(*tune, "--trials", 6, "--budget", 200, "--workers", 1, "--json").json
+    best = json.loads(Path(study["study_dir"], "best.json").read_text())
+    assert best["config"]["sdis"] == "step-back"
+    assert "step-back.share" in best["config"]
+
+
+def test_the_code_of_the_page(registry, capsys):
+    exec("\n".join(blocks("python")), {"__name__": "tutorial"})
+    pois, error = map(float, capsys.readouterr().out.split())
+    assert 0 < pois < 1
+    assert error < 5
+
+
+def test_the_page_describes_every_field():
+    assert [field for field in Generation._fields if f"`{field}`" not in PAGE] == []
