@@ -8,7 +8,6 @@ from scipy import stats
 
 Correction = Literal["holm", "hochberg", "benjamini-yekutieli"]
 
-_STATSMODELS_NAME = {"holm": "holm", "hochberg": "simes-hochberg", "benjamini-yekutieli": "fdr_by"}
 _RESAMPLES = 2000
 
 
@@ -58,7 +57,11 @@ def paired_test(first: ArrayLike, second: ArrayLike) -> Paired:
 
 def corrected(p_values: ArrayLike, method: Correction) -> np.ndarray:
     """The p-values of one family of tests, adjusted so that each compares with alpha."""
-    from statsmodels.stats.multitest import multipletests
-
     raw = np.asarray(p_values, dtype=float)
-    return multipletests(raw, method=_STATSMODELS_NAME[method])[1] if len(raw) else raw
+    if method == "benjamini-yekutieli":
+        return np.asarray(stats.false_discovery_control(raw, method="by")) if len(raw) else raw
+    # statsmodels has these two, but collects garbage in each call, which takes 0.1 s.
+    order = np.argsort(raw)
+    scaled = np.minimum(raw[order] * np.arange(len(raw), 0, -1), 1)
+    down, up = np.maximum.accumulate(scaled), np.minimum.accumulate(scaled[::-1])[::-1]
+    return (down if method == "holm" else up)[np.argsort(order)]
