@@ -2,15 +2,16 @@
 
 import inspect
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from time import monotonic
 from typing import Any
 
 import numpy as np
 
 from autode._errors import UsageError
 from autode._minimize.watched import WatchedSearch
+from autode._problems.objective import accepts
 
 _EPSILON = float(np.finfo(float).eps)
 _STEP_SECONDS = 0.005  # how long the engine may run before the clock and Ctrl-C are seen
@@ -43,21 +44,13 @@ def read_callback(callback: Any, as_method: bool) -> Callback | None:
         return lambda result: callback(intermediate_result=result)
     if as_method:  # `scipy.optimize.minimize` gives x alone, and heeds no number that comes back
         return lambda result: callback(result.x) is True
-    if _accepts(signature, 2):
+    if accepts(callback, 2):
         return lambda result: callback(result.x, result.convergence)
-    if _accepts(signature, 1):
+    if accepts(callback, 1):
         return lambda result: callback(result.x)
     raise UsageError(
         f"callback takes {signature}. It must take (intermediate_result), (x, convergence) or (x)."
     )
-
-
-def _accepts(signature: inspect.Signature, count: int) -> bool:
-    try:
-        signature.bind(*range(count))
-    except TypeError:
-        return False
-    return True
 
 
 @dataclass
@@ -83,7 +76,7 @@ class Rules:
 
     def run(self, search: WatchedSearch, report: Callable[[], object] | None = None) -> str:
         """Returns the name of the rule that stopped the search."""
-        now = reported_at = time.monotonic()
+        now = reported_at = monotonic()
         self._deadline = now + (math.inf if self.time_limit is None else self.time_limit)
         rules = (self.target, self.maxiter, self.callback, self.is_solved)
         watched = self._converges or self.disp or any(rule is not None for rule in rules)
@@ -91,7 +84,7 @@ class Rules:
         while True:
             before, spent = now, search.spent
             search.step(stride)
-            now = time.monotonic()
+            now = monotonic()
             ending = (self._ending(search) if watched else None) or search.own_ending()
             if ending or now >= self._deadline:
                 return ending or "time_limit"
@@ -104,7 +97,7 @@ class Rules:
 
     @property
     def out_of_time(self) -> bool:
-        return time.monotonic() >= self._deadline
+        return monotonic() >= self._deadline
 
     def unmet(self, stopped_by: str, best: float) -> str | None:
         """The goal that was set, if no goal has been reached."""

@@ -38,9 +38,9 @@ def read_subject(fun: Any, bounds: Any, args: Any, vectorized: bool, integrality
     elif "cocoex" in packages:
         read = _cocoex
     else:
-        call = BatchCall(fun, as_arguments(args), bool(vectorized))
+        call = BatchCall(fun, as_arguments(args, fun), bool(vectorized))
         return Subject(call, read_box(bounds, integrality))
-    if as_arguments(args):
+    if as_arguments(args, fun):
         raise UsageError("A benchmark problem takes no further arguments. Leave args out.")
     return read(fun, bounds, integrality)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from autode._jit.cache import digest
+from autode._problems.base import Problem
 
 _LIBRARIES = ("autode", "numba", "numpy", "scipy")  # an upgrade must not orphan a study
 
@@ -28,6 +29,8 @@ def _opened(value: Any, seen: set[int]) -> Any:
         return _opened(value.tolist(), seen) if value.dtype == object else value
     if hasattr(type(value), "to_numpy"):  # a table
         return _opened(value.to_numpy(), seen)
+    if isinstance(value, Problem):  # a compiled one holds addresses
+        return _opened((value.name, value.bounds, getattr(value, "call", None)), seen)
     if isinstance(value, partial):
         return _opened((value.func, value.args, value.keywords), seen)
     if isinstance(value, MethodType):

@@ -1,5 +1,6 @@
 """Calling a user's function on a batch of points, and reading what it returns."""
 
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -42,9 +43,26 @@ class BatchCall:
         return float(self(np.array(point, ndmin=2))[0])
 
 
-def as_arguments(args: Any) -> tuple[Any, ...]:
-    """A tuple or a list is unpacked, as in scipy's `differential_evolution`; all else is one."""
-    return tuple(args) if isinstance(args, tuple | list) else () if args is None else (args,)
+def as_arguments(args: Any, fun: Any) -> tuple[Any, ...]:
+    """scipy's DE unpacks a list or an array, and its `minimize` does not, so `fun` decides."""
+    if isinstance(args, tuple) or args is None:
+        return tuple(args or ())
+    if isinstance(args, list):
+        unpacks = accepts(fun, 1 + len(args)) or not accepts(fun, 2)
+    else:
+        unpacks = isinstance(args, np.ndarray) and args.ndim > 0 and not accepts(fun, 2)
+    return tuple(args) if unpacks else (args,)
+
+
+def accepts(function: Any, count: int) -> bool:
+    """False only if the function is known not to take this many positional arguments."""
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:  # it has no signature
+        pass
+    return True
 
 
 def as_values(given: Any, count: int, source: str, advice: str) -> np.ndarray:

@@ -47,7 +47,7 @@ class Objective:
         vectorized: bool = False,
         integrality: Any = None,
     ) -> None:
-        self._call = BatchCall(fun, as_arguments(args), bool(vectorized))
+        self._call = BatchCall(fun, as_arguments(args, fun), bool(vectorized))
         own_name = getattr(fun, "__name__", "<lambda>")
         if name is None and own_name == "<lambda>":
             raise UsageError(

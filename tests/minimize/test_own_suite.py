@@ -1,0 +1,180 @@
+import json
+import pickle
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import nbclient
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize
+
+import autode
+from autode import UsageError
+from autode._plugins.registry import Registry
+from autode.plugins import Objective, Suite
+from tests.minimize.helpers import SQUARE, sphere
+
+EXAMPLE = Path(__file__).parents[2] / "plugins" / "decay_fit.py"
+TUNING = """
+import autode
+from autode.plugins import Objective, Suite
+
+print("started")
+centre = 0.25
+suite = Suite("mine", [
+    Objective(lambda x: ((x - centre) ** 2).sum(), [(0, 1)] * 2, name="bowl", optimum=0),
+    Objective(lambda x: x.sum(axis=1), [(1, 2)] * 3, name="slope", vectorized=True),
+])
+result = autode.tune(suite, space="classic", trials=6, budget=100, workers=2, progress=False)
+print(result.trials, result.study_dir)
+"""
+
+
+def test_a_suite_offers_its_objectives_in_the_users_coordinates():
+    suite = Suite(
+        "mine",
+        [
+            Objective(sphere, [(0, 3), (2, 2)], group="easy", optimum=1),
+            Objective(np.sum, [(0, 9)] * 3, name="sum", group="whole", integrality=True),
+        ],
+    )
+    assert suite.select_groups("2") == {"whole": ("sum",)}
+    assert not suite.knows_optimum
+    problem = autode.problem(suite, "sphere")
+    assert (problem([3, 2]), problem([[1, 2]]).tolist()) == (5, [1])
+    result = autode.run(problem, "de")
+    assert result.success
+    np.testing.assert_allclose(result.x, [1, 2], atol=1e-4)
+    assert autode.minimize(suite.problem("sum"), x0=[0.2, 0, 0], budget=1).fun == 0
+    with pytest.raises(UsageError, match="Leave dim out"):
+        suite.problem("sum", dim=5)
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: Objective(lambda x: 0, SQUARE), "no name"),
+        (lambda: Objective(3, SQUARE), "must be a function"),
+        (lambda: Objective(sphere, [(1, 0)]), "'sphere'.*variable 0"),
+        (lambda: Objective(sphere, SQUARE, optimum=[1, 1]), "least value"),
+        (lambda: Objective(sphere, SQUARE, name="a,b"), "comma"),
+        (lambda: Suite("mine", []), "list of Objective"),
+        (lambda: Suite("mine", [sphere]), "list of Objective"),
+        (lambda: Suite("mine", [Objective(sphere, SQUARE)] * 2), "two objectives"),
+        (
+            lambda: Suite("s", [Objective(sum, SQUARE), Objective(max, SQUARE, group="g")]),
+            "every objective",
+        ),
+    ],
+)
+def test_a_mistake_in_a_suite_is_named(make, cause):
+    with pytest.raises(UsageError, match=cause):
+        make()
+
+
+class Model:
+    def __init__(self, data):
+        self.data = data
+
+    def misfit(self, x):
+        return abs(x - self.data).sum()
+
+
+def closure_over(data):
+    return lambda x: abs(x - data.to_numpy()).sum()
+
+
+@pytest.mark.parametrize(
+    "variant",
+    [
+        lambda k: {"bounds": [(0, k)]},
+        lambda k: {"optimum": k},
+        lambda k: {"args": (np.full(3, k),)},
+        lambda k: {"fun": eval(f"lambda x: x[0] ** {k}")},
+        lambda k: {"fun": eval("lambda x: x[0] ** K", {"K": k})},
+        lambda k: {"fun": partial(np.linalg.norm, ord=k)},
+        lambda k: {"fun": autode.problem("bbob", function=k, dim=2)},
+        lambda k: {"fun": Model(np.full(2, k)).misfit},
+        lambda k: {"fun": closure_over(pd.Series([k, 0]))},
+    ],
+)
+def test_the_fingerprint_follows_code_and_data_and_survives_shipping(variant, registry):
+    def fingerprint(k):
+        options = {"fun": sphere, "bounds": SQUARE, "name": "f"} | variant(k)
+        registry.register(Suite("mine", [Objective(**options)]))
+        return registry.fingerprints()["suite:mine"]
+
+    assert fingerprint(1) == fingerprint(1) != fingerprint(2)
+    shipped = Registry.from_shipment(pickle.loads(pickle.dumps(registry.shipment())))
+    assert shipped.fingerprints() == registry.fingerprints()
+
+
+def test_the_fingerprint_is_the_same_in_another_process(registry):
+    registry.load(EXAMPLE)
+    autode.minimize(autode.problem("decay-fit", "glassy"), budget=50)
+    script = (
+        "import sys, autode.plugins as p; p.load(sys.argv[1]); "
+        "print(p._registry.current().fingerprints())"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script, EXAMPLE], text=True)
+    assert printed.strip() == str(registry.fingerprints())
+
+
+def test_the_fingerprint_follows_a_data_file_that_a_plugin_reads(tmp_path):
+    (tmp_path / "fit.py").write_text(
+        "import pathlib, numpy\nfrom autode.plugins import Objective, Suite\n"
+        "DATA = numpy.loadtxt(pathlib.Path(__file__).with_name('data.txt'))\n"
+        "def misfit(x):\n    return abs(x - DATA).sum()\n"
+        "suite = Suite('fit', [Objective(misfit, [(0, 1)] * 2)])\n"
+    )
+
+    def fingerprint(data):
+        (tmp_path / "data.txt").write_text(data)
+        registry = Registry()
+        registry.load(tmp_path)
+        return registry.fingerprints()["suite:fit"]
+
+    assert fingerprint("1 2") == fingerprint("1  2") != fingerprint("1 3")
+
+
+def test_the_examples_best_fits_lie_on_a_bound(registry):
+    registry.load(EXAMPLE)
+    suite = registry.get("suite", "decay-fit")
+    for problem in map(suite.problem, suite.functions):
+        found = autode.minimize(problem, config="lshade", budget="4000n", seed=1)
+        local = optimize.minimize(problem, problem.bounds.mean(axis=1), bounds=problem.bounds)
+        assert found.fun <= local.fun * (1 + 1e-6)
+        assert found.x[0] == pytest.approx(0, abs=1e-8)
+
+
+def assert_tuned_on_seeds(folder):
+    assert json.loads((folder / "study.json").read_text())["identity"]["held_out"] == "seeds"
+    trials = [json.loads(line) for line in (folder / "trials.jsonl").read_text().splitlines()]
+    assert trials
+    assert not any(trial["crash"] for trial in trials)
+
+
+def test_the_command_tunes_on_the_example(cli):
+    options = ["--plugin-dir", EXAMPLE, "--space", "classic", "--budget", 100, "--workers", 2]
+    answer = cli("tune", "--suite", "decay-fit", "--group", 2, "--trials", 6, *options, "--json")
+    assert_tuned_on_seeds(Path(answer.json["study_dir"]))
+
+
+def test_tune_in_a_script_with_no_main_guard_then_resumed_in_a_notebook(tmp_path):
+    (tmp_path / "script.py").write_text(TUNING)
+    command = [sys.executable, "script.py"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True, timeout=600)
+    started, trials, folder = printed.split(maxsplit=2)
+    assert (started, trials) == ("started", "6")
+    assert_tuned_on_seeds(tmp_path / folder.strip())
+
+    cell = nbformat.v4.new_code_cell(TUNING.replace("trials=6", "trials=9"))
+    place = {"metadata": {"path": str(tmp_path)}}
+    nbclient.NotebookClient(nbformat.v4.new_notebook(cells=[cell]), resources=place).execute()
+    printed = "".join(each.text for each in cell.outputs if each.get("name") == "stdout")
+    assert printed.split(maxsplit=2) == ["started", "9", folder]
+    assert_tuned_on_seeds(tmp_path / folder.strip())

@@ -1,0 +1,196 @@
+"""What scipy's users pass."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+from scipy import optimize
+from scipy.optimize import differential_evolution, rosen
+
+from autode import UsageError, minimize
+from tests.minimize.helpers import SQUARE, Recorded, assert_same_run, sphere
+
+
+@pytest.mark.parametrize("make", [np.random.default_rng, np.random.RandomState])
+def test_a_generator_as_seed(make):
+    shared = make(5)
+    first = minimize(sphere, SQUARE, budget=60, seed=shared)
+    assert_same_run(first, minimize(sphere, SQUARE, budget=60, rng=make(5)))
+    assert minimize(sphere, SQUARE, budget=60, seed=shared).fun != first.fun
+
+
+@pytest.mark.parametrize(
+    ("args", "received"), [((1, 2), (1, 2)), ([1, 2], (1, 2)), (3, (3,)), ("ab", ("ab",))]
+)
+def test_args_by_position(args, received):
+    seen = []
+    minimize(lambda x, *rest: seen.append(rest) or 0.0, SQUARE, args, budget=1)
+    assert seen == [received]
+
+
+@pytest.mark.parametrize("kind", [list, np.array])
+def test_a_list_or_array_is_unpacked_if_the_objective_needs_that(kind):
+    assert minimize(lambda x, a, b: a - b, SQUARE, kind([5, 2]), budget=1).fun == 3
+    assert minimize(lambda x, data: sum(data), SQUARE, kind([5, 2]), budget=1).fun == 7
+
+
+@pytest.mark.parametrize("name", ["fun", "func"])
+def test_everything_by_keyword(name):
+    result = minimize(**{name: sphere}, bounds=SQUARE, budget=60, seed=1)
+    assert_same_run(result, minimize(sphere, SQUARE, budget=60, seed=1))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"maxiter": 7, "popsize": 4},
+        {"maxiter": 0, "popsize": 1},
+        {"maxiter": 3, "popsize": 5, "init": "sobol"},
+        {"maxiter": 3, "strategy": "rand2exp", "init": "halton"},
+        {"maxiter": 3, "init": np.random.default_rng(0).uniform(-9, 9, (7, 3))},
+    ],
+)
+def test_generations_and_evaluations_count_as_in_scipy(options):
+    bounds = [*SQUARE, (1, 1)]
+    theirs = differential_evolution(rosen, bounds, rng=1, tol=0, polish=False, **options)
+    config = {"population_size": "15n"}
+    ours = minimize(rosen, bounds, rng=1, config=config, **options)
+    assert (ours.nit, ours.nfev, ours.stopped_by) == (theirs.nit, theirs.nfev, "maxiter")
+    assert ours.population.shape == theirs.population.shape
+
+
+@pytest.mark.parametrize("config", [None, "lshade", {"restart": "growing", "restart_patience": 1}])
+def test_maxiter_is_reached_whatever_the_population_does(config):
+    assert minimize(sphere, SQUARE, config=config, maxiter=60, seed=1).nit == 60
+
+
+FORMULAS = {
+    "best1": (2, lambda best, own, a, b: best + 0.25 * (a - b)),
+    "best2": (4, lambda best, own, a, b, c, d: best + 0.25 * (a + b - c - d)),
+    "rand1": (3, lambda best, own, a, b, c: a + 0.25 * (b - c)),
+    "rand2": (5, lambda best, own, a, b, c, d, e: a + 0.25 * (b + c - d - e)),
+    "currenttobest1": (2, lambda best, own, a, b: own + 0.25 * (best - own + a - b)),
+    "randtobest1": (3, lambda best, own, a, b, c: a + 0.25 * (best - a + b - c)),
+}
+
+
+@pytest.mark.parametrize("name", FORMULAS)
+@pytest.mark.parametrize("crossover", ["bin", "exp"])
+def test_each_strategy_follows_scipys_formula(name, crossover):
+    fun, first = Recorded(), np.random.default_rng(0).uniform(-1, 1, (6, 2))
+    options = {"mutation": 0.25, "recombination": 1, "init": first, "maxiter": 1, "seed": 1}
+    result = minimize(fun, [(-9, 30)] * 2, strategy=name + crossover, **options)
+    assert result.config["crossover"] == crossover
+    donors, formula = FORMULAS[name]
+    best = min(first, key=sphere)
+    for i, trial in enumerate(fun.points[6:]):
+        chosen = permutations(np.delete(first, i, axis=0), donors)
+        assert min(abs(formula(best, first[i], *each) - trial).max() for each in chosen) < 1e-12
+
+
+def test_a_callable_strategy_works_in_the_users_coordinates():
+    def halfway(candidate, population, rng=None):
+        return (population[candidate] + population[0]) / 2
+
+    fun = Recorded()
+    minimize(fun, [(0, 100), (3, 3), (-1, 0)], strategy=halfway, popsize=4, maxiter=1, seed=1)
+    first, trials = np.split(fun.points, 2)
+    np.testing.assert_allclose(trials, (first + min(first, key=sphere)) / 2)
+    with pytest.raises(ZeroDivisionError):
+        minimize(fun, SQUARE, strategy=lambda *_, rng: 1 / 0)
+
+
+def test_one_operator_option_brings_scipys_other_defaults():
+    config = minimize(sphere, SQUARE, mutation=(0.9, 0.4), budget=1).config
+    keys = ("mutation", "crossover", "adaptation", "F", "dither.spread", "CR", "population_size")
+    assert [config[key] for key in keys] == ["best/1", "bin", "dither", 0.4, 0.5, 0.7, "15n"]
+
+
+def test_init_is_clipped_and_x0_takes_its_first_row():
+    fun, init = Recorded(), np.arange(12.0).reshape(6, 2)
+    minimize(fun, SQUARE, init=init, x0=[-1, -2], maxiter=0)
+    np.testing.assert_array_equal(fun.points, [[-1, -2], *np.minimum(init[1:], 5)])
+
+
+@pytest.mark.parametrize("init", ["latinhypercube", "sobol"])
+def test_stratified_inits_fill_every_stratum(init):
+    fun = Recorded()
+    minimize(fun, [(0, 16)] * 2, init=init, popsize=8, maxiter=0, seed=1)
+    assert np.sort(fun.points.astype(int), axis=0).T.tolist() == [list(range(16))] * 2
+
+
+@pytest.mark.parametrize(("tol", "atol"), [(0.01, None), (None, 1e-3)])
+def test_tol_stops_at_the_first_converged_generation(tol, atol):
+    converged = []
+
+    def note(intermediate_result):
+        values = intermediate_result.population_energies
+        converged.append(values.std() <= (atol or 0) + (tol or 0) * abs(values.mean()))
+
+    result = minimize(lambda x: sphere(x) + 1, SQUARE, tol=tol, atol=atol, callback=note, seed=1)
+    assert converged == [False] * (result.nit - 1) + [True]
+    assert (result.stopped_by, result.success) == ("tol", True)
+
+
+def test_a_relative_tol_ends_a_run_whose_values_tend_to_zero():
+    assert minimize(lambda x: x @ x, SQUARE, config="de", tol=0.01, seed=1).stopped_by == "tol"
+
+
+def test_an_unmet_tol_is_no_success():
+    assert not minimize(rosen, SQUARE, tol=1e-9, maxiter=2, seed=1).success
+
+
+def test_polish_improves_within_the_box_and_the_budget():
+    bounds, options = [(0.3, 0.9), (-5, 5), (-5, 5)], {"integrality": [0, 0, 1], "seed": 1}
+    fun = Recorded()
+    rough = minimize(sphere, bounds, maxiter=2, **options)
+    polished = minimize(fun, bounds, maxiter=2, polish=True, **options)
+    np.testing.assert_allclose(polished.x, [0.9, 1, rough.x[2]], atol=1e-6)
+    assert rough.nfev < polished.nfev == len(fun.points)
+    assert fun.points[:, 0].max() <= 0.9
+    assert minimize(rosen, SQUARE, budget=100, polish=True, seed=1).nfev == 100
+
+
+def test_a_callable_polish():
+    def jump(fun, x0, **options):
+        return optimize.OptimizeResult(x=[1, 1], fun=fun([1, 1]))
+
+    assert minimize(sphere, SQUARE, maxiter=1, polish=jump, seed=1).fun == 0
+
+
+def test_disp_prints_each_generation(capsys):
+    result = minimize(sphere, SQUARE, maxiter=3, disp=True, seed=1)
+    assert capsys.readouterr().out.splitlines()[2:] == [f"autode step 3: f(x)= {result.fun}"]
+
+
+def test_immediate_updating_is_not_ignored_silently():
+    with pytest.warns(UserWarning, match="deferred"):
+        minimize(sphere, SQUARE, updating="immediate", budget=1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("bounds", [SQUARE, optimize.Bounds(-5, 5)])
+def test_as_a_method_of_scipys_minimize(bounds):
+    fun, seen = Recorded(lambda x, centre: sphere(x - centre)), []
+    result = optimize.minimize(
+        fun,
+        [0.1, 99],
+        args=2,
+        method=minimize,
+        bounds=bounds,
+        tol=1e-8,
+        callback=lambda x: seen.append(x) or 1,
+        options={"seed": 1, "config": "de"},
+    )
+    assert fun.points[0].tolist() == [0.1, 5]
+    np.testing.assert_allclose(result.x, 3)
+    assert (result.success, result.stopped_by, len(seen)) == (True, "tol", result.nit)
+
+
+def test_as_a_method_it_needs_bounds_and_warns_of_a_gradient():
+    with pytest.raises(UsageError, match="bounds must be"):
+        optimize.minimize(sphere, [0, 0], method=minimize)
+    options = {"method": minimize, "bounds": SQUARE, "options": {"budget": 5}}
+    with pytest.warns(RuntimeWarning, match="jac"):
+        result = optimize.minimize(lambda x: (sphere(x), 2 * x), [1, 1], jac=True, **options)
+    assert result.fun == 0

@@ -1,0 +1,85 @@
+import multiprocessing
+import os
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from autode import UsageError, minimize
+from autode._plugins.sources import PluginFile
+from tests.minimize.helpers import SQUARE, assert_same_run, sphere
+
+OPTIONS = {"budget": 120, "seed": 1}
+
+
+def test_uneven_workers_give_the_serial_result_and_then_end(tmp_path):
+    def slow(x):
+        (tmp_path / str(os.getpid())).touch()
+        time.sleep(np.random.default_rng().uniform(0, 0.004))
+        return float(((x - 1) ** 2).sum())
+
+    result = minimize(slow, SQUARE, workers=2, **OPTIONS)
+    assert_same_run(result, minimize(sphere, SQUARE, **OPTIONS))
+    workers = [int(path.name) for path in tmp_path.iterdir()]
+    assert workers
+    for pid in workers:
+        with pytest.raises(ProcessLookupError):
+            os.kill(pid, 0)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_map_gives_the_serial_result(vectorized):
+    def fun(x):
+        return ((x - 1) ** 2).sum(axis=int(vectorized))
+
+    with ThreadPoolExecutor(2) as pool:
+        result = minimize(fun, SQUARE, workers=pool.map, vectorized=vectorized, **OPTIONS)
+    assert_same_run(result, minimize(sphere, SQUARE, **OPTIONS))
+
+
+def test_a_workers_exception_surfaces():
+    class Diverged(Exception):
+        def __init__(self, step, reason):
+            super().__init__(f"step {step}: {reason}")
+            self.step = step
+
+    def fun(x):
+        raise Diverged(3, "too stiff")
+
+    before = set(multiprocessing.active_children())
+    with pytest.raises(Diverged, match=r"^step 3: too stiff$") as caught:
+        minimize(fun, SQUARE, workers=2)
+    assert caught.value.step == 3
+    assert "in fun" in str(caught.value.__cause__)
+    assert set(multiprocessing.active_children()) <= before
+
+
+def test_a_function_of_a_module_that_workers_cannot_import():
+    module = PluginFile(
+        "nowhere.py", "def f(x):\n    return ((x - 1) ** 2).sum(axis=1)\n"
+    ).execute()
+    result = minimize(module.f, SQUARE, vectorized=True, workers=2, **OPTIONS)
+    assert_same_run(result, minimize(sphere, SQUARE, **OPTIONS))
+
+
+def test_what_cannot_travel_is_refused_at_once():
+    with pytest.raises(UsageError, match="thread pool"):
+        minimize(pytest.fail, SQUARE, args=(threading.Lock(),), workers=2)
+
+
+def test_a_lambda_in_a_script_with_no_main_guard(tmp_path: Path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import autode\n"
+        "print('started')\n"
+        "fun = lambda x: ((x - 1) ** 2).sum()\n"
+        f"print(autode.minimize(fun, {SQUARE}, workers=-1, **{OPTIONS}).fun)"
+    )
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=300)
+    assert done.stdout.split() == ["started", str(minimize(sphere, SQUARE, **OPTIONS).fun)]
+    assert done.stderr == ""
