@@ -31,6 +31,7 @@ class Subject(NamedTuple):
 
 def read_subject(fun: Any, bounds: Any, args: Any, vectorized: bool, integrality: Any) -> Subject:
     packages = {kind.__module__.partition(".")[0] for kind in type(fun).__mro__}
+    read: Callable[[Any, Any, Any], Subject]
     if isinstance(fun, Problem):
         read = _ours
     elif "ioh" in packages:
