@@ -38,12 +38,14 @@ class Scored:
         self.optimum = self.problem.optimum.y
         self.budget = 10_000 * dim
         self.errors = []
+        self.finished = False
 
     def __call__(self, x):
         values = self.problem(x)
         errors = [value - self.optimum for value in (values if type(values) is list else [values])]
         self.errors += errors
-        if len(self.errors) >= self.budget or min(errors) <= 1e-8:
+        self.finished = len(self.errors) >= self.budget or min(errors) <= 1e-8
+        if self.finished:
             raise Finished
         return values
 
@@ -56,7 +58,11 @@ class Scored:
 
 def minion(name, objective, dim, seed):
     optimiser = getattr(minionpy, name)
-    optimiser(objective, [(-5.0, 5.0)] * dim, maxevals=objective.budget, seed=seed).optimize()
+    try:
+        optimiser(objective, [(-5.0, 5.0)] * dim, maxevals=objective.budget, seed=seed).optimize()
+    except RuntimeError:  # minionpy wraps the objective's exceptions
+        if not objective.finished:
+            raise
 
 
 def scipy_de(objective, dim, seed):

@@ -149,6 +149,7 @@ def allocate(
         objective_work=np.zeros(0),
         lower=lower,
         upper=upper,
+        box=np.array([lower, upper]),
         user_scale=problem.user_scale,
         box_scale=box_scale,
         starts=np.array([] if starts is None else starts, dtype=float, order="C").reshape(-1, dim),

@@ -74,6 +74,7 @@ class Run(NamedTuple):
     objective_work: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    box: np.ndarray  # a copy of both, which no operator sees
     user_scale: np.ndarray  # the user's units in one of ours
     box_scale: np.ndarray  # 1 / width
     starts: np.ndarray  # points to evaluate first
@@ -129,7 +130,7 @@ _TYPES = {
     **dict.fromkeys(["infeasible_rows", "picked_rows", "redrawn_rows", "plugin_rows"], _INDICES),
     **dict.fromkeys(["params", "starts", "population", "archive", "targets", "mutants"], _MATRIX),
     **dict.fromkeys(["bases", "trials", "candidates", "unrepaired", "spare"], _MATRIX),
-    **dict.fromkeys(["members", "trace", "history"], _MATRIX),
+    **dict.fromkeys(["box", "members", "trace", "history"], _MATRIX),
 }
 
 

@@ -32,7 +32,15 @@ _LINKED = (
     "objective_work",
 )
 # What holds nothing between calls of the loop, and so is no part of the saved format.
-_SCRATCH = ("pinned_view", "saved_rng", "sort_space", "sort_counts", "unrepaired", "repaired")
+_SCRATCH = (
+    "pinned_view",
+    "saved_rng",
+    "sort_space",
+    "sort_counts",
+    "unrepaired",
+    "repaired",
+    "box",
+)
 _SAVED_ARRAYS = [
     name
     for name in Run._fields

@@ -8,7 +8,7 @@ from autode._engine.layout import EMPTY, GENERATION, IN_PYTHON, NOBODY, Run, ope
 from autode._jit import helper, view_helper
 from autode._jit.calls import call_python, caller
 from autode._jit.reference import assigner, dereferencer, pin
-from autode._numerics.rows import copy_integers
+from autode._numerics.rows import copy_integers, differ
 from autode._plugins.generation import Generation
 
 # Every operator is passed eight numbers. One that takes fewer never looks at the rest, and on
@@ -18,6 +18,13 @@ _dereference = dereferencer(GENERATION)
 _set_candidates = assigner(GENERATION, "candidates")
 _set_memory = assigner(GENERATION, "memory")
 _set_attempt = assigner(GENERATION, "attempt")
+
+
+@helper
+def _donor_count(run: Run) -> int:
+    """An algorithm without a population of its own makes a batch from several donors."""
+    s = run.state[0]
+    return s["size"] if s["advance"] else len(run.population)
 
 
 @view_helper
@@ -35,9 +42,7 @@ def _memory(run: Run, slot: int) -> np.ndarray:
 def view(run: Run, slot: int) -> Generation:
     """What the operator in this slot sees now."""
     s = run.state[0]
-    size, successes = s["size"], s["successes"]
-    # An algorithm without a population of its own proposes a batch from several donors.
-    donors = size if s["advance"] else len(run.population)
+    size, successes, donors = s["size"], s["successes"], _donor_count(run)
     return Generation(
         run.population[:donors],
         run.fitness[:donors],
@@ -72,6 +77,19 @@ def refresh_view(run: Any) -> None:
     pin(view(run, 0), run.pinned_view.ctypes.data)
 
 
+@helper
+def _is_tampered_with(run: Any) -> bool:
+    """The box's guarantee rests on the bounds, and built-in operators index by the order."""
+    order = run.order[: _donor_count(run)]
+    strays = offset = 0
+    for rank in range(len(order)):
+        strays += (order[rank] < 0) | (order[rank] >= len(order))
+        offset += order[rank] - rank
+    return (
+        strays > 0 or offset != 0 or differ(run.lower, run.box[0]) or differ(run.upper, run.box[1])
+    )
+
+
 @helper(forceinline=False)
 def call(run: Any, slot: int, rows: np.ndarray) -> None:
     s = run.state[0]
@@ -92,6 +110,8 @@ def call(run: Any, slot: int, rows: np.ndarray) -> None:
         _set_memory(g, _memory(run, slot))
         _set_attempt(g, s.attempt)
         _call_compiled(address, (g, rows, run.rng, p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7]))
+    if not run.trusted[slot] and _is_tampered_with(run):
+        raise BrokenContract("changed g.lower, g.upper or g.order. Work on a copy")
     s.active = NOBODY
 
 

@@ -19,7 +19,7 @@ from autode._plugins.generation import Generation
 from autode._plugins.parameters import Real
 
 _BOKS = "Boks et al. (2021)"
-_KONONOVA = "Kononova et al. (2024)"
+DE_LA_CRUZ = "de-la-Cruz-Martínez and Mezura-Montes (2020)"
 
 
 @helper
@@ -179,7 +179,7 @@ def midpoint_target(g: Generation, rows: ndarray, rng: Generator) -> None:
     "cotn",
     aliases=["complete-one-sided-truncated-normal"],
     coordinate_wise=True,
-    citation=_KONONOVA,
+    citation="Kononova et al. (2024)",
     formula="abs(Normal(0, w/3)) inwards from B, redrawn until inside",
 )
 def cotn(g: Generation, rows: ndarray, rng: Generator) -> None:
@@ -201,7 +201,7 @@ def _opposite(g: Generation, i: int, j: int) -> float:
     "exponential-target",
     aliases=["expc-target", "exponentially-confined"],
     coordinate_wise=True,
-    citation=_KONONOVA,
+    citation="Padhye et al. (2015)",
     formula="an exponential distance of mean w inwards from B, cut off at x_i",
 )
 def exponential_target(g: Generation, rows: ndarray, rng: Generator) -> None:
@@ -215,7 +215,7 @@ def exponential_target(g: Generation, rows: ndarray, rng: Generator) -> None:
     "exponential-centre",
     aliases=["expc-center", "expc-centre", "exponential-center"],
     coordinate_wise=True,
-    citation=_KONONOVA,
+    citation="ModDE",
     formula="an exponential distance of mean w inwards from B, cut off at the centre",
 )
 def exponential_centre(g: Generation, rows: ndarray, rng: Generator) -> None:
@@ -229,7 +229,7 @@ def exponential_centre(g: Generation, rows: ndarray, rng: Generator) -> None:
     "exponential-spread",
     aliases=["exps", "exponentially-spread"],
     coordinate_wise=True,
-    citation=_KONONOVA,
+    citation="Padhye et al. (2015)",
     formula="an exponential distance of mean w inwards from B, cut off at the opposite bound",
 )
 def exponential_spread(g: Generation, rows: ndarray, rng: Generator) -> None:
@@ -243,7 +243,7 @@ def exponential_spread(g: Generation, rows: ndarray, rng: Generator) -> None:
     "evolutionary",
     coordinate_wise=True,
     params={"reach": Real(0.1, 1, default=1, limits=(0, 1))},
-    citation=_KONONOVA,
+    citation=DE_LA_CRUZ,
     formula="a B + (1 - a) x_best, with 1 - a uniform on [0, reach]",
 )
 def evolutionary(g: Generation, rows: ndarray, rng: Generator, reach: float) -> None:

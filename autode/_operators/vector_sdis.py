@@ -9,13 +9,12 @@ from numpy.random import Generator
 from autode._jit import helper, view_helper
 from autode._numerics.draws import below, uniform
 from autode._numerics.rows import clip, copy
-from autode._operators.coordinate_sdis import anywhere, saturate
+from autode._operators.coordinate_sdis import DE_LA_CRUZ, anywhere, saturate
 from autode._plugins.declarations import sdis
 from autode._plugins.generation import Generation
 from autode._plugins.parameters import Choice, Integer, Real
 
 _BOKS = "Boks et al. (2021)"
-_KONONOVA = "Kononova et al. (2024)"
 _FARTHEST = 8e307  # stands in for infinity, so that a direction exists
 
 
@@ -82,7 +81,7 @@ def projection_base(g: Generation, rows: ndarray, rng: Generator) -> None:
     "scaled-mutant",
     params={"anchor": Real(0.05, 0.95, default=0.5, limits=(0, 1))},
     memory=lambda size: size.dim,
-    citation=_KONONOVA,
+    citation="Kreischer et al. (2017)",
     formula="where the line from l + anchor w to z leaves the box",
 )
 def scaled_mutant(g: Generation, rows: ndarray, rng: Generator, anchor: float) -> None:
@@ -140,7 +139,7 @@ def dismiss(g: Generation, rows: ndarray, rng: Generator) -> None:
 @sdis(
     "full-reinitialisation",
     aliases=["full-reinitialization"],
-    citation=_KONONOVA,
+    citation=DE_LA_CRUZ,
     formula="a uniform point of the box",
 )
 def full_reinitialisation(g: Generation, rows: ndarray, rng: Generator) -> None:
@@ -155,7 +154,7 @@ def full_reinitialisation(g: Generation, rows: ndarray, rng: Generator) -> None:
         "copies": Integer(1, 5, default=2, limits=(1, 1000)),
         "member": Choice(["best", "random"]),
     },
-    citation=_KONONOVA,
+    citation=DE_LA_CRUZ,
     formula="the mean of a member of the population and of `copies` repairs of z by `uniform`",
 )
 def centroid(g: Generation, rows: ndarray, rng: Generator, copies: float, member: float) -> None:

@@ -1,11 +1,10 @@
 """Every operator and suite that is available, by kind and name."""
 
-import hashlib
 import importlib
-import inspect
 import pickle
+import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -17,7 +16,7 @@ from autode._errors import UsageError, unknown
 from autode._plugins.declarations import Operator
 from autode._plugins.hooks import HOOK_OF_KIND, collect, kind_of
 from autode._plugins.parameters import normal_form
-from autode._plugins.sources import PluginFile, describe_failure
+from autode._plugins.sources import PluginFile, describe_failure, digest_of_sources
 
 KINDS = tuple(HOOK_OF_KIND)
 BUILT_IN = "autode"
@@ -139,12 +138,9 @@ class Registry:
 
             # Its data count too: a suite's file may read them from another.
             return fingerprint((source, declared))
-        if source is not None:
-            return source
         function = declared.function
         if owner not in self._by_hand:
-            text = inspect.getsource(inspect.getmodule(function) or function)
-            return hashlib.sha256(text.encode()).hexdigest()[:16]
+            return digest_of_sources(sys.modules[function.__module__])
         from autode._jit.cache import digest
 
         return digest((function, declared.learn, repr(declared.params)))[:16]
@@ -181,8 +177,22 @@ class Registry:
                         f"The {kind} name {name!r} is offered by both {other} and {owner}. "
                         "Rename or remove one: names identify experiments."
                     )
+        _refuse_shared_keys(entries.values())
         self._entries = entries
         self.derived.clear()
+
+
+def _refuse_shared_keys(entries: Iterable[Entry]) -> None:
+    """Operators of different kinds may share a name, but then not a parameter's key."""
+    firsts: dict[str, Entry] = {}
+    for entry in entries:
+        for key in getattr(entry.declared, "params", ()):
+            first = firsts.setdefault(normal_form(key), entry)
+            if "." in key and first.declared is not entry.declared:
+                raise UsageError(
+                    f"The configuration key {key!r} belongs to both a {first.declared.kind} of "
+                    f"{first.owner} and a {entry.declared.kind} of {entry.owner}. Rename one."
+                )
 
 
 _override: ContextVar[Registry | None] = ContextVar("registry", default=None)

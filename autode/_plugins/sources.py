@@ -2,16 +2,20 @@
 
 import ast
 import hashlib
+import inspect
 import linecache
+import os
 import re
 import sys
+import sysconfig
 import traceback
 from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-_PACKAGE = str(Path(__file__).parent.parent)
+_PACKAGE = str(Path(__file__).parent.parent) + os.sep
+_LIBRARIES = (_PACKAGE, sysconfig.get_path("stdlib"))
 
 
 class PluginFile(NamedTuple):
@@ -44,13 +48,29 @@ class PluginFile(NamedTuple):
         """Run the text as a module named after its content, so that an edit is a new module."""
         stem = re.sub(r"\W", "_", Path(self.path).stem, flags=re.ASCII)
         module = ModuleType(f"autode_plugin_{stem}_{self.digest}")
-        module.__file__ = self.path
+        vars(module).update(__file__=self.path, __source__=self.source)
         # Tracebacks quote these lines, also on a worker that has no such file.
         lines = self.source.splitlines(keepends=True)
         linecache.cache[self.path] = (len(self.source), None, lines, self.path)
         sys.modules[module.__name__] = module
         exec(compile(self.source, self.path, "exec"), vars(module))
         return module
+
+
+def digest_of_sources(plugin: ModuleType) -> str:
+    """Of the plugin's text, and of the modules that it uses which are not libraries."""
+    package = plugin.__name__.partition(".")[0]
+    modules = [plugin]
+    for module in modules:  # grows
+        for value in list(vars(module).values()):
+            home = inspect.getmodule(value) if callable(value) or inspect.ismodule(value) else None
+            path = getattr(home, "__file__", None) or ""
+            if home is not None and home not in modules and path.endswith(".py"):
+                related = home.__name__.partition(".")[0] == package
+                if related or not (path.startswith(_LIBRARIES) or "-packages" in path):
+                    modules.append(home)
+    texts = [vars(m).get("__source__") or Path(str(m.__file__)).read_bytes() for m in modules]
+    return hashlib.sha256(repr(texts).encode()).hexdigest()[:16]
 
 
 def describe_failure(error: BaseException, path: str | None = None) -> str:

@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from autode import UsageError
+from autode import UsageError, plugins
 from autode._config import PRESETS, budget_for, population_for, resolve
 
 
@@ -82,3 +82,9 @@ def test_multiples_of_the_dimension():
     for bad in (0, -1, 2.5, "many", "1e99", True):
         with pytest.raises(UsageError, match="budget"):
             budget_for(bad, 5)
+
+
+def test_two_kinds_cannot_share_a_parameters_key(registry):
+    declare = plugins.crossover("centroid", params={"copies": plugins.Real(0, 1, default=0)})
+    with pytest.raises(UsageError, match=r"'centroid\.copies' belongs to both"):
+        plugins.register(declare(lambda g, rows, rng, copies: None))

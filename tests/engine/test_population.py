@@ -125,3 +125,14 @@ def test_initial_samplers(watch):
     cells = (shares("latin-hypercube") * 2000).astype(int)
     assert np.all(np.arange(2000) == np.sort(cells, axis=0).T)
     assert np.abs(np.corrcoef(cells.T) - np.eye(4)).max() < 0.1
+
+
+@pytest.mark.parametrize("field", ["lower", "upper", "order"])
+def test_an_operator_cannot_move_the_box_or_the_ranking(registry, field):
+    @plugins.adaptation("careless", compiled=False)
+    def careless(g, rows, rng):
+        getattr(g, field)[0] += 1
+
+    plugins.register(careless)
+    with pytest.raises(autode.OperatorError, match=r"'careless'.*changed g\.lower"):
+        autode.run(autode.problem("f0"), {"adaptation": "careless"}, budget=1000)
