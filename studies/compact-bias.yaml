@@ -12,6 +12,10 @@ experiments:
     config: [cbfo, cpso]
     grid:
       sdis: &five [cotn, dismiss, mirror, saturation, toroidal]
+  cpso-mirror: # its bias takes the paper's whole budget to show
+    config: cpso
+    budget: 10000n
+    grid: {sdis: mirror}
   cde:
     config: cde
     grid: {mutation: rand/1, crossover: [bin, exp], sdis: *five}

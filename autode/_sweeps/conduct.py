@@ -46,11 +46,7 @@ class Venue:
 def conduct(plan: Plan, kind: str, name: str, venue: Venue) -> "SweepResult":
     out, cores = Path(venue.out), venue.cores
     check(venue.tracking_uri, out)
-    # The grid is no part of the identity: it may change, since a run's key says what it is.
-    identity = {
-        e.name: {"suite": e.suite, "budget": e.budget, "seed": e.seed} for e in plan.experiments
-    }
-    with StudyFolder.open(out, name, kind, identity) as folder:
+    with StudyFolder.open(out, name, kind, _identity(plan, StudyFolder.find(out, name))) as folder:
         plan.store(folder)
         tasks, remaining = _unfinished(plan, folder)
         if tasks:
@@ -93,6 +89,12 @@ def forecast(plan: Plan, name: str, venue: Venue) -> dict[str, Any]:
         "core_seconds": seconds,
         "message": announcement(plan, len(tasks), seconds, cores),
     }
+
+
+def _identity(plan: Plan, earlier: StudyFolder | None) -> dict[str, Any]:
+    """What may not change. Grids and the set of experiments may: a run's key says what it is."""
+    now = {e.name: {"suite": e.suite, "budget": e.budget, "seed": e.seed} for e in plan.experiments}
+    return {name: now.get(name, was) for name, was in earlier.identity.items()} if earlier else now
 
 
 def _unfinished(plan: Plan, folder: StudyFolder | None) -> tuple[dict[str, Task], Counter[str]]:

@@ -2,7 +2,7 @@
 
 import random
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from autode._config import budget_for
@@ -47,6 +47,9 @@ def _duration(seconds: float) -> str:
 
 
 def _mean_seconds(experiment: Experiment, runner: Runner, probes: int, allowance: float) -> float:
+    # Other processes' load should not count, but a user's objective may spend its time waiting.
+    is_own = f"suite:{experiment.suite}" in experiment.configurations[0].plugins
+    clock = time.perf_counter if is_own else time.process_time
     pick = random.Random(0).choice
     started = time.perf_counter()
     times: list[float] = []
@@ -54,11 +57,11 @@ def _mean_seconds(experiment: Experiment, runner: Runner, probes: int, allowance
         problem = (pick(experiment.functions), experiment.instances[0], pick(experiment.dims))
         config = pick(experiment.configurations).config
         spec = RunSpec(experiment.suite, *problem, config, 1, 0, stop_at_target=False)
-        times.append(_extrapolated(spec, experiment.budget, runner))
+        times.append(_extrapolated(spec, experiment.budget, runner, clock))
     return sum(times) / len(times)
 
 
-def _extrapolated(spec: RunSpec, budget: str, runner: Runner) -> float:
+def _extrapolated(spec: RunSpec, budget: str, runner: Runner, clock: Callable[[], float]) -> float:
     """Lengthen a run until it can be timed, so that a costly objective is called little."""
     warm_up = runner(Task((spec,)))
     if warm_up.crash:
@@ -67,8 +70,7 @@ def _extrapolated(spec: RunSpec, budget: str, runner: Runner) -> float:
     length, seconds = 1, 0.0
     while length < whole and seconds < _LONG_ENOUGH:
         length = min(whole, length * 4)
-        # Other processes' load should not count, but an objective that waits should.
-        cpu, wall = time.process_time(), runner(Task((replace(spec, budget=length),))).seconds
-        cpu = time.process_time() - cpu
-        seconds = cpu if cpu > wall / 20 else wall
+        started = clock()
+        runner(Task((replace(spec, budget=length),)))
+        seconds = clock() - started
     return seconds * whole / length

@@ -24,7 +24,7 @@ def values(experiment, key):
         ("de-bias", "current-to-best,rand,others,exp", 72, 50),
         ("de-bias", "corrections", 1800, 50),
         # The paper counts 81, with cDE-Light five times. It never needs an SDIS.
-        ("compact-bias", None, 81 - 4, 50),
+        ("compact-bias", "swarms,cde,always-feasible", 81 - 4, 50),
     ],
 )
 def test_full_sizes_are_the_papers(name, parts, configurations, repeats):

@@ -152,3 +152,9 @@ def test_a_dask_cluster_gives_the_same_table(sweep):
     with Client(**cluster) as client:
         remote = sweep(grid=GRID, **SMALL, name="remote", scheduler=client)
     assert remote.table_path.read_bytes() == local.table_path.read_bytes()
+
+
+def test_experiments_may_come_and_go_and_share_their_runs(sweep):
+    first = sweep({"experiments": {"a": {}}}, **SMALL, name="s")
+    second = sweep({"experiments": {"b": {"grid": GRID}, "c": {}}}, **SMALL, name="s")
+    assert (first.runs, second.runs, len(journal(second.study_dir))) == (4, 12, 8)
