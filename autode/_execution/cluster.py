@@ -106,7 +106,7 @@ class ClusterExecutor:
                     event[1][1].set_exception(failure)
 
     def _step(self) -> bool:
-        finished = []
+        finished: list[Any] = []
         with suppress(queue.Empty):
             while True:
                 kind, subject = self._events.get(not finished, _POLL_SECONDS)
