@@ -42,7 +42,7 @@ class Scored:
 
     def __call__(self, x):
         values = self.problem(x)
-        errors = [value - self.optimum for value in (values if type(values) is list else [values])]
+        errors = [value - self.optimum for value in ([values] if type(values) is float else values)]
         self.errors += errors
         self.finished = len(self.errors) >= self.budget or min(errors) <= 1e-8
         if self.finished:
