@@ -1,6 +1,6 @@
 title: The importance of being constrained
 description: >
-  After Kononova, Vermetten, Caraffini, Mitran and Zaharie (2022): how far each SDIS turns the
+  After Kononova, Vermetten, Caraffini, Mitran and Zaharie (2024): how far each SDIS turns the
   search, what it does to diversity and to bound violations on f0, and what that costs L-SHADE
   on BBOB.
 grid:

@@ -1,4 +1,4 @@
-"""How often and how far repairs move a search, and the theory of Kononova et al. (2022)."""
+"""How often and how far repairs move a search, and the theory of Kononova et al. (2024)."""
 
 import math
 from collections.abc import Mapping

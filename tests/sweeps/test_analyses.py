@@ -69,7 +69,7 @@ def test_dynamics_average_the_runs_histories(on_slope):
 
 def test_violations_match_the_published_values_and_the_theory(on_noise):
     table = on_noise.analyses["violations"].set_index(["sdis", "CR", "F"]).sort_index()
-    # Kononova et al. (2022), figure 4
+    # Kononova et al. (2024), figure 4
     published = {"saturation": [0.25333, 0.43992], "mirror": [0.17078, 0.32819]}
     for sdis, rates in published.items():
         assert list(table.loc[sdis, 0.99]["violation_rate"]) == pytest.approx(rates, abs=0.01)

@@ -1,4 +1,4 @@
-"""How far repairs turn the search direction (Kononova et al., 2022)."""
+"""How far repairs turn the search direction (Kononova et al., 2024)."""
 
 from itertools import combinations
 from typing import Any

@@ -1,4 +1,4 @@
-"""Diversity and windowed POIS over generations (Kononova et al., 2022)."""
+"""Diversity and windowed POIS over generations (Kononova et al., 2024)."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Measured bound violations beside the theory for rand/1 (Kononova et al., 2022)."""
+"""Measured bound violations beside the theory for rand/1 (Kononova et al., 2024)."""
 
 from typing import Any
 
