@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from autode._cli import options
-from autode._cli.output import print_json, print_table
+from autode._cli.output import print_json, print_table, say
 from autode._cli.space import Fixes, SpaceName
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def command(
         int | None,
         typer.Option(
             help="Trials in all, each one configuration on every function. More extends a study. "
-            "[default: 3000, or no limit with --time]"
+            "[default: 5000, or no limit with --time]"
         ),
     ] = None,
     time: Annotated[
@@ -81,10 +81,14 @@ def command(
     from autode._tuning.api import run_studies
 
     results = []
-    for result in run_studies(given):
-        results.append(result)
-        if not as_json:
-            _print(result)
+    try:
+        for result in run_studies(given):
+            results.append(result)
+            if not as_json:
+                _print(result)
+    except KeyboardInterrupt:
+        say("Interrupted. The finished trials are kept: repeat the command to resume.")
+        raise
     if as_json:
         objects = [_as_object(result) for result in results]
         print_json(objects[0] if len(objects) == 1 else {"studies": objects})

@@ -82,7 +82,7 @@ def _reduce(test: Item, items: Mapping[str, Item], conditional: set[str]) -> Ite
     if not passing or (passing == choices and subject not in conditional):
         return bool(passing)
     # Listing the values also spares ConfigSpace its trouble with ordering conditions.
-    named = {field: test[field] for field in ("child", "parent", "name") if field in test}
+    named: Item = {field: test[field] for field in ("child", "parent", "name") if field in test}
     return {"type": "IN", **named, "values": passing}
 
 

@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
@@ -79,14 +80,19 @@ def run_studies(options: Mapping[str, Any], *, search: str = "smac") -> Iterator
         limits = request.limits(options["trials"], options["time"])
         studies = request.studies(suite, registry, options)
         check(options["tracking_uri"], writable_folder(Path(options["out"]).expanduser()))
-        with open_executor(
-            options["workers"],
-            options["scheduler"],
-            registry,
-            worker_timeout=options["worker_timeout"],
-        ) as executor:
+        with ExitStack() as workers:
+            executor = workers.enter_context(
+                open_executor(
+                    options["workers"],
+                    options["scheduler"],
+                    registry,
+                    worker_timeout=options["worker_timeout"],
+                )
+            )
             for study in studies:
-                yield _run(study, executor, limits, options)
+                # The workers' memory is given back before the last report and MLflow need theirs.
+                after_runs = workers if study is studies[-1] else ExitStack()
+                yield _run(study, executor, after_runs, limits, options)
 
 
 def _registry_and_suite(options: Mapping[str, Any]) -> tuple[Registry, Suite]:
@@ -108,6 +114,7 @@ def _registry_and_suite(options: Mapping[str, Any]) -> tuple[Registry, Suite]:
 def _run(
     study: request.Study,
     executor: Executor,
+    after_runs: ExitStack,
     limits: tuple[float, float],
     options: Mapping[str, Any],
 ) -> TuneResult:
@@ -135,7 +142,7 @@ def _run(
 
         bench = Bench(plan, folder, executor, progress)
         dim = median_high(problem.dim for problem in study.problems)
-        summary, timings = conduct(bench, dim, *limits, progress)
+        summary, timings = conduct(bench, dim, *limits, progress, after_runs.close)
         with timed(timings, "tracking"):
             publish(folder, options["tracking_uri"])
     return TuneResult(summary["config"], folder.path, summary["trials"], summary, timings | loading)

@@ -1,5 +1,6 @@
 """After the search: choose on the selection blocks, then report once on the test blocks."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
@@ -20,6 +21,8 @@ from autode._tuning.smac_driver.racing import front_of
 from autode._tuning.wording import BASELINES, WINNER
 
 ROUNDS_OF_FINALISTS = 3
+# With fewer pairs, the corrected signed-rank tests could never pass.
+LEAST_TEST_RUNS = 10
 
 
 class Sizes(NamedTuple):
@@ -28,10 +31,10 @@ class Sizes(NamedTuple):
     test: int
 
     @classmethod
-    def after(cls, trials: int) -> "Sizes":
+    def after(cls, trials: int, runs_a_block: int) -> "Sizes":
         """A short search is not worth a long assessment."""
         if trials < 200:
-            return cls(3, 4, 5)
+            return cls(3, 4, max(5, math.ceil(LEAST_TEST_RUNS / runs_a_block)))
         if trials < 1500:
             return cls(5, 10, 15)
         return cls(8, MOST_BLOCKS["selection"], MOST_BLOCKS["test"])
@@ -42,7 +45,9 @@ class Assessment:
         self._bench = bench
         self._search = search
         self._goal = bench.plan.goal
-        self._sizes = Sizes.after(len(search.entries))
+        self._sizes = Sizes.after(
+            len(search.entries), len(bench.plan.functions) * len(bench.plan.dims)
+        )
         self._finalists: list[tuple[Candidate, Sample]] = []
 
     def run(self) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def _losses(
     copies = np.tile(repeated, (1 + features.shape[1], 1, 1))
     for column, copy in enumerate(copies[1:]):
         rng.shuffle(copy[:, column])
-    predicted = forest.predict(np.vstack(copies)).reshape(len(copies), -1)
+    predicted = forest.predict(copies.reshape(-1, features.shape[1])).reshape(len(copies), -1)
     errors = np.mean((predicted - np.tile(costs, SHUFFLES)) ** 2, axis=1)
     return errors[1:] - errors[0]
 

@@ -21,7 +21,7 @@ from autode._study import StudyFolder
 from autode._tuning.objectives import Objective
 from autode._tuning.plan import KIND, Plan
 
-DEFAULT_TRIALS = 3000
+DEFAULT_TRIALS = 5000
 DEFAULT_IN_FLIGHT = 32
 MOST_IN_FLIGHT = 4096
 MOST_TRIALS = 10**9

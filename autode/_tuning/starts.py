@@ -17,11 +17,23 @@ _ROTATED = {
     "eigenvector.learning_rate": 0.05,
     "eigenvector.period": 5,
 }
+# Slow to converge, for rugged functions with a global structure.
+_EXPLORING = {
+    "adaptation": "lshade",
+    "population_size": "10n",
+    "CR": 0.9,
+    "reduction": "linear",
+    "final_population_size": 20,
+    "restart": "same",
+    "restart_gap": 0.1,
+    "restart_patience": 1000,
+}
 _STARTS = (
     RESTARTING_SHADE,
     RESTARTING_SHADE | {"restart": "growing", "population_size": "7sqrt(n)"},
     _GREEDY | _ROTATED | {"population_size": "3n"},
     _GREEDY | _ROTATED | {"population_size": "10n", "restart": "growing"},
+    _EXPLORING | {"crossover": "eigenvector"},
     "lshade",
     "jso",
     "jde",

@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -29,7 +29,12 @@ _log = logging.getLogger(__name__)
 
 
 def conduct(
-    bench: Bench, dim: int, trials: float, seconds: float, progress: bool
+    bench: Bench,
+    dim: int,
+    trials: float,
+    seconds: float,
+    progress: bool,
+    after_runs: Callable[[], None],
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Search, assess and write. Returns the summary, and the seconds that each part took."""
     timings: dict[str, Any] = {}
@@ -44,8 +49,9 @@ def conduct(
     crashes = _crashes(search)
     with timed(timings, "assessment"):
         summary = Assessment(bench, search).run()
-        summary |= _training(search, bench) | {"stop": stop, "crashes": crashes}
+    after_runs()
     with timed(timings, "files"):
+        summary |= _training(search) | {"stop": stop, "crashes": crashes}
         _write(bench, search, summary)
     return summary, timings
 
@@ -75,7 +81,7 @@ def _crashes(search: Search) -> dict[str, Any]:
     return {"count": len(tracebacks), "causes": dict(causes)}
 
 
-def _training(search: Search, bench: Bench) -> dict[str, Any]:
+def _training(search: Search) -> dict[str, Any]:
     evaluated = search.tuner.evaluated
     sound = [each for each in evaluated if not each.crashed]
     incumbents: dict[Any, dict[str, Any]] = {}

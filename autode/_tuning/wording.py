@@ -17,9 +17,11 @@ STOPS = {
 
 
 def short_name(config: Mapping[str, Any]) -> str:
-    if "mutation" not in config:
-        return f"{config['algorithm']} {config['sdis']}"
-    variation = f"{config['mutation']}/{config['crossover']}".removesuffix("/none")
+    variation = "/".join(
+        config[k] for k in ("mutation", "crossover") if config.get(k, "none") != "none"
+    )
+    if "population_size" not in config:
+        return " ".join(filter(None, [config["algorithm"], variation, config["sdis"]]))
     return f"{variation} {config['sdis']} {config['adaptation']} N={config['population_size']}"
 
 
@@ -49,7 +51,8 @@ def verdicts(summary: Mapping[str, Any], goal: Objective) -> list[str]:
 def sdis_verdict(summary: Mapping[str, Any]) -> str:
     best, *others = summary["sdis"]
     tied = [row["sdis"] for row in others if row["tied"]]
-    ties = f"{len(tied)} of the {len(others)} others are" if len(tied) != 1 else f"{tied[0]} is"
+    ties = f"{len(tied) or 'none'} of the {len(others)} others are"
+    ties = f"only {tied[0]} is" if len(tied) == 1 else ties
     return f"In the winner, the best SDIS is {best['sdis']}; {ties} statistically tied with it."
 
 

@@ -105,6 +105,14 @@ def test_each_group_gets_a_study(cli, no_report):
     assert [each["trials"] for each in studies] == [3, 3]
 
 
+def test_the_compact_algorithms_can_be_tuned(tmp_path):
+    result = small_tune(tmp_path, functions=1, space="compact", trials=16, objective="error")
+    trials = lines(result.study_dir)
+    algorithms = {each["config"]["algorithm"] for each in trials if not each["crash"]}
+    assert algorithms == {"cde", "cde-light", "cpso", "cbfo", "cga"}
+    assert result.summary["test"]["winner"]["runs"] == 10
+
+
 def test_two_objectives_over_two_dimensions_report_a_front(tmp_path):
     result = small_tune(tmp_path, functions=[5], dim=[2, 3], budget="100n", objective="aocc+pois")
     best = json.loads((result.study_dir / "best.json").read_text())

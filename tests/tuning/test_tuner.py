@@ -40,6 +40,12 @@ def test_all_meet_the_blocks_in_order_and_the_incumbent_meets_them_all():
     assert (start["kind"], start["x0"]) == ("e", 1)
 
 
+def test_a_wide_window_does_not_starve_the_incumbent():
+    tuner = Tuner(bowl_space(), blocks=40, seed=0, use_model=False)
+    drive(tuner, noisy_bowl(0), 1200, window=256)
+    assert tuner.incumbents[0].blocks >= 30
+
+
 def test_a_lucky_first_block_does_not_shut_out_a_better_challenger():
     costs = {"lucky": [0.0] + [1.0] * 5, "steady": [0.45] * 6}
     tuner = Tuner(ConfigurationSpace({"who": ["lucky", "steady"]}), blocks=6, seed=0)

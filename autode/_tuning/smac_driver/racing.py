@@ -16,11 +16,14 @@ from smac.runhistory import TrialInfo
 from autode._tuning.smac_driver.history import Candidate
 
 LARGEST_FRONT = 10
+TRIALS_A_BLOCK = 25
 # Blocks carry their own seeds, so SMAC's is the same for every trial.
 SMAC_SEED = 0
 
 
 class BlockRace(Intensifier):
+    _incumbents: list[Candidate]
+
     def __init__(self, scenario: Scenario) -> None:
         self._blocks = len(scenario.instances)
         super().__init__(
@@ -35,7 +38,20 @@ class BlockRace(Intensifier):
         """Incumbents are updated as results arrive, so there is nothing to catch up on."""
 
     def __iter__(self) -> Iterator[TrialInfo]:
-        return _Resumable(super().__iter__)
+        self._loop = super().__iter__()
+        return self
+
+    def __next__(self) -> TrialInfo:
+        # SMAC passes over an incumbent that is running, so a wide window would starve it of blocks.
+        due = min(self.runhistory.submitted // TRIALS_A_BLOCK, self._blocks)
+        for incumbent in self._incumbents:
+            if incumbent.asked < due:
+                return self._get_next_trials(incumbent)[0]
+        if (trial := next(self._loop, None)) is not None:
+            return trial
+        # The loop ends with a small space's last challenger, but results may since have come in.
+        self._loop = super().__iter__()
+        return next(self._loop)
 
     def get_rejected_configs(self) -> set[Candidate]:
         return self._rejected
@@ -116,21 +132,3 @@ def _trails(challenger: Candidate, incumbent: Candidate) -> bool:
     # luck the bar, it would rise with every incumbent until no challenger could pass.
     bar = np.maximum(incumbent.mean(challenger.blocks), incumbent.mean())
     return bool(np.all(bar <= challenger.mean()))
-
-
-class _Resumable:
-    """Restarts SMAC's loop when it ends: results in flight may give a small space more to do."""
-
-    def __init__(self, start: Any) -> None:
-        self._start = start
-        self._trials = start()
-
-    def __iter__(self) -> "_Resumable":
-        return self
-
-    def __next__(self) -> TrialInfo:
-        trial = next(self._trials, None)
-        if trial is None:
-            self._trials = self._start()
-            return next(self._trials)
-        return trial
