@@ -27,10 +27,12 @@ def tracked_view(
     identity, test = folder.identity, summary["test"]
     metrics = _metrics(test[WINNER]) | {"trials": summary["trials"]}
     metrics |= {f"gain_over_{label}": test[label].get("gain") for label in BASELINES}
-    metrics |= {f"importance/{k}": v for k, v in summary["importance"]["shares"].items() if v > 0}
-    curves = {"incumbent_cost": summary["trajectory"]}
+    metrics |= {
+        f"parameter_importance/{k}": v for k, v in summary["importance"]["shares"].items() if v > 0
+    }
+    curves = {"incumbent/cost": summary["trajectory"]}
     if identity["objective"].startswith("aocc"):
-        curves["incumbent_aocc"] = [[trial, 1 - cost] for trial, cost in summary["trajectory"]]
+        curves["incumbent/aocc"] = [[trial, 1 - cost] for trial, cost in summary["trajectory"]]
     return TrackedRun(
         key="study",
         name=folder.name,

@@ -81,7 +81,7 @@ def test_the_mlflow_view_has_what_the_ui_sorts_by(study):
     for run in (view, *view.children):
         assert "sdis" in run.params
         assert {"aocc", "pois"} <= run.metrics.keys()
-    assert view.curves["incumbent_aocc"]
+    assert view.curves["incumbent/aocc"]
     assert {"best.json", "report.html", "trials.csv"} <= set(view.artifacts)
     assert all((study.study_dir / name).is_file() for name in view.artifacts)
 
