@@ -1,6 +1,6 @@
 """Tune each BBOB group, then run the winner beside the peers at their defaults on held-out runs.
 
-python benchmarks/quality.py --dim 5 [--groups 1,3] [--trials N] [--repeats 4] [--out FOLDER]
+python benchmarks/quality.py --dim 5 [--groups 1,3] [--trials N] [--instances 20] [--out FOLDER]
 """
 
 import os
@@ -23,7 +23,8 @@ import autode
 from autode._analysis.statistics import bootstrap_interval
 from autode._problems.suites import BBOB
 
-INSTANCES = range(101, 106)  # tuning reports on these, and neither trains nor selects on them
+# Not even tuning's test instances: those have been looked at while autode was developed.
+FIRST_INSTANCE = 201
 
 
 class Finished(Exception):
@@ -90,8 +91,8 @@ PEERS = {
 }
 
 
-def aocc(contender, dim, function, instance, repeat):
-    seed = 1 + 1000 * repeat + instance
+def aocc(contender, dim, function, instance):
+    seed = instance
     if isinstance(contender, dict):
         problem = autode.problem("bbob", function=function, instance=instance, dim=dim)
         return autode.run(problem, contender, seed=seed).aocc
@@ -101,8 +102,8 @@ def aocc(contender, dim, function, instance, repeat):
     return objective.aocc()
 
 
-def cell(contender, dim, functions, repeats):
-    runs = [(f, i, r) for f in functions for i in INSTANCES for r in range(repeats)]
+def cell(contender, dim, functions, instances):
+    runs = [(f, FIRST_INSTANCE + k) for f in functions for k in range(instances)]
     scores = loky.get_reusable_executor().map(
         partial(aocc, contender, dim), *zip(*runs, strict=True)
     )
@@ -115,7 +116,7 @@ def main():
     parser.add_argument("--dim", type=int, default=5)
     parser.add_argument("--groups", default="1,2,3,4,5")
     parser.add_argument("--trials", type=int, help="default: that of autode tune")
-    parser.add_argument("--repeats", type=int, default=4, help="runs on each instance")
+    parser.add_argument("--instances", type=int, default=20, help="one run on each")
     parser.add_argument("--without", action="append", default=[], choices=PEERS, metavar="PEER")
     parser.add_argument("--out", help="keep the studies here, so that a second call resumes them")
     options = parser.parse_args()
@@ -125,7 +126,7 @@ def main():
     for group in options.groups.split(","):
         study = autode.tune(group=group, dim=options.dim, trials=options.trials, out=out)
         functions = BBOB.select(groups=group)
-        cells = [cell(c, options.dim, functions, options.repeats) for c in [study.config, *peers]]
+        cells = [cell(c, options.dim, functions, options.instances) for c in [study.config, *peers]]
         print(f"| {group} | {' | '.join(cells)} |", flush=True)
 
 

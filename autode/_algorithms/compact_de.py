@@ -1,6 +1,7 @@
 """The compact algorithms in which one trial at a time competes with the elite."""
 
 from dataclasses import replace
+from typing import Any
 
 from numpy import ndarray
 from numpy.random import Generator
@@ -9,10 +10,10 @@ from autode._algorithms import model
 from autode._config.formulas import COMPACT_CR
 from autode._numerics.draws import below, uniform
 from autode._numerics.rows import copy
-from autode._plugins.declarations import Common, algorithm
+from autode._plugins.declarations import algorithm
 from autode._plugins.generation import Generation
 
-_COMMON: Common = {
+_COMMON: dict[str, Any] = {
     "params": model.virtual_population(300),
     "memory": lambda size: 2 * size.dim + 1,
     "citation": model.CITATION,

@@ -56,6 +56,13 @@ def batch_sizes(config: Config, operators: dict[int, Operator], dim: int) -> tup
     return least, first, min(largest, MAX_POPULATION, MAX_NUMBERS // dim)
 
 
+def _is_coordinate_wise(operators: dict[int, Operator]) -> bool:
+    """Whether crossover and SDIS both keep coordinates apart, and no plugin could interfere."""
+    pair = (operators.get(layout.CROSS), operators[layout.REPAIR])
+    built_in = all(operator.built_in for operator in operators.values())
+    return built_in and all(operator and operator.coordinate_wise for operator in pair)
+
+
 def _operator_tables(
     config: Config, operators: dict[int, Operator], dim: int, capacity: int
 ) -> dict[str, np.ndarray]:
@@ -105,6 +112,7 @@ def allocate(
         "budget": budget,
         "before": config["sdis_placement"] == "before",
         "moves_feasible": operators[layout.REPAIR].moves_feasible,
+        "coordinate_wise": _is_coordinate_wise(operators),
         "warm_up": algorithm.warm_up,
         "stops_at_target": stop_at_target,
         "f_opt": math.nan if problem.f_opt is None else problem.f_opt,

@@ -34,7 +34,7 @@ RECENT_POINTS = 20  # stand in for the population in the diversity of an algorit
 
 _WHOLE_NUMBERS = (
     # Set once
-    "budget objective advance host before moves_feasible warm_up stops_at_target "
+    "budget objective advance host before moves_feasible coordinate_wise warm_up stops_at_target "
     "ties archive reduction final_population_size restart restart_patience "
     "first_size least_size "
     # The loop

@@ -84,8 +84,9 @@ def _repair(run: Any, rows: np.ndarray, candidates: np.ndarray, everything: bool
     while len(pending):
         count = 0
         for i in pending:
-            run.picked_rows[count] = i
-            count += (everything | _is_outside(run, candidates[i])) & (not run.rejected[i])
+            if (everything or _is_outside(run, candidates[i])) and not run.rejected[i]:
+                run.picked_rows[count] = i
+                count += 1
         if not count and not s.attempt:
             return
         picked = run.picked_rows[:count]
@@ -127,18 +128,25 @@ def _swap_saved_rng(run: Any) -> None:
 
 @helper
 def _count_violations(run: Any, rows: np.ndarray) -> int:
-    violations = 0
+    """Count the mutants' coordinates that are outside. Returns how many mutants have any."""
+    coordinates = mutants = 0
     for i in rows:
-        violations += count_outside(run.mutants[i], run.lower, run.upper)
-    return violations
+        outside = count_outside(run.mutants[i], run.lower, run.upper)
+        coordinates += outside
+        mutants += outside > 0
+    s = run.state[0]
+    s.violations += coordinates
+    s.coordinates += len(rows) * len(run.lower)
+    return mutants
 
 
 @view_helper
 def _list_infeasible(run: Any, rows: np.ndarray) -> np.ndarray:
     count = 0
     for i in rows:
-        run.infeasible_rows[count] = i
-        count += _is_outside(run, run.trials[i])
+        if _is_outside(run, run.trials[i]):
+            run.infeasible_rows[count] = i
+            count += 1
     return run.infeasible_rows[:count]
 
 
@@ -148,16 +156,20 @@ def vary(run: Any, rows: np.ndarray) -> None:
     s = run.state[0]
     _adapt(run, rows)
     _mutate(run, rows)
-    violations = _count_violations(run, rows)
-    s.violations += violations
-    s.coordinates += len(rows) * len(run.lower)
+    violating = _count_violations(run, rows)
     copy_integers(run.saved_rng, generator_state(run.rng))
     _cross(run, rows)
+    if s.coordinate_wise and not violating:  # each coordinate comes from a feasible point
+        return
     infeasible = _list_infeasible(run, rows)
     s.infeasible += len(infeasible)
 
     moves_feasible = s.moves_feasible != 0
-    repairs_mutants = s.before and (violations > 0 or moves_feasible)
+    repairs_mutants = s.before and (violating > 0 or moves_feasible)
+    if repairs_mutants and s.coordinate_wise:
+        # Repairing the trials comes to the same, so only the count is that of the mutants.
+        s.repaired += violating - len(infeasible)
+        repairs_mutants = False
     if not (len(infeasible) or repairs_mutants or moves_feasible):
         return
     clear(run.repaired[: len(rows)])

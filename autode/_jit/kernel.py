@@ -49,7 +49,7 @@ class Kernel:
     ) -> None:
         self.function = function
         self.signature = signature
-        self.options = {
+        self.options: dict[str, Any] = {
             "_nrt": allocates,
             "error_model": "numpy",
             "nogil": True,

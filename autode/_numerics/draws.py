@@ -9,7 +9,7 @@ from autode._jit import helper
 from autode._jit.bits import random_word
 from autode._numerics.lane_rows import uniforms
 from autode._numerics.lanes import Real, sqrt
-from autode._numerics.vector_math import cos, normal_log, sin
+from autode._numerics.vector_math import normal_log, small_sin
 
 
 @helper
@@ -56,13 +56,14 @@ def uniform_lanes(rng: Generator) -> Real:
 def normal_lanes(rng: Generator) -> Real:
     """Box and Muller (1958)."""
     radius = sqrt(-2.0 * normal_log(1.0 - uniform_lanes(rng)))
-    return radius * cos(np.pi * uniform_lanes(rng))
+    return radius * small_sin(np.pi * (uniform_lanes(rng) - 0.5))
 
 
 @helper
 def cauchy_lanes(rng: Generator) -> Real:
-    angle = np.pi * (uniform_lanes(rng) - 0.5)
-    return sin(angle) / cos(angle)
+    """tan(pi (U - 1/2)), with the cosine as a sine, so that neither needs a range reduction."""
+    angle = np.pi * (uniform_lanes(rng) - (0.5 - 2.0**-53))
+    return small_sin(angle) / small_sin(np.pi / 2 - abs(angle))
 
 
 @helper

@@ -74,7 +74,7 @@ def log(x: Real) -> Real:
 
 
 @fused
-def _small_sin(x: Real) -> Real:
+def small_sin(x: Real) -> Real:
     """sin for |x| <= pi / 2."""
     return x + x * (x * x) * polynomial(x * x, _SIN)
 
@@ -83,7 +83,7 @@ def _small_sin(x: Real) -> Real:
 def _sin_from(x: Real, zero: Real, k: Real) -> Real:
     """(-1)**k sin(x - zero * pi)."""
     sign = 1.0 - 4.0 * abs(0.5 * k - nearest(0.5 * k))
-    return sign * _small_sin(x - zero * _PI[0] - zero * _PI[1] - zero * _PI[2])
+    return sign * small_sin(x - zero * _PI[0] - zero * _PI[1] - zero * _PI[2])
 
 
 @fused
@@ -103,5 +103,5 @@ def cos(x: Real) -> Real:
 @fused
 def haversine(turns: Real) -> Real:
     """sin(pi t)**2, which is (1 - cos(2 pi t)) / 2, for any finite t."""
-    sine = _small_sin(math.pi * (turns - nearest(turns)))
+    sine = small_sin(math.pi * (turns - nearest(turns)))
     return sine * sine

@@ -6,8 +6,8 @@ from numpy import ndarray
 from numpy.random import Generator
 
 from autode._jit import helper
-from autode._numerics.draws import below, cauchy_lanes, normal_lanes, uniform
-from autode._numerics.lane_rows import count, load, positions, put, total
+from autode._numerics.draws import below, cauchy, cauchy_lanes, normal_lanes, uniform
+from autode._numerics.lane_rows import load, put, total
 from autode._numerics.lanes import WIDTH, where, zeros
 from autode._numerics.rows import clip_lanes, dot, fill
 from autode._numerics.vector_math import minimum
@@ -93,15 +93,17 @@ def _sample_from_slots(g: Generation, rng: Generator) -> None:
         slot = below(rng, len(mean_F))
         g.F[i], g.CR[i] = mean_F[slot], mean_CR[slot]
     for first in range(0, len(g.F), WIDTH):
-        centre = where(positions(first) < len(g.F), load(g.F, first), 1e300)
-        F = zeros()
-        while count(F > 0.0) < WIDTH:
-            F = where(F > 0.0, F, centre + 0.1 * cauchy_lanes(rng))
-        put(g.F, first, minimum(F, 1.0))
+        centre = load(g.F, first)
+        F = minimum(centre + 0.1 * cauchy_lanes(rng), 1.0)
+        put(g.F, first, where(F > 0.0, F, 0.0 - centre))  # a failed draw keeps its centre, negated
     for first in range(0, len(g.CR), WIDTH):
         centre = load(g.CR, first)
         CR = clip_lanes(centre + 0.1 * normal_lanes(rng), 0.0, 1.0)
         put(g.CR, first, where(centre < 0.0, 0.0, CR))
+    for i in range(len(g.F)):
+        mean = -g.F[i]
+        while g.F[i] <= 0:
+            g.F[i] = min(mean + 0.1 * cauchy(rng), 1.0)
 
 
 def _memory_size(default: int) -> dict[str, Shared]:

@@ -1,5 +1,7 @@
 """Crossovers along the coordinate axes."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy import ndarray
 from numpy.random import Generator
@@ -70,3 +72,8 @@ def arithmetic(g: Generation, rows: ndarray, rng: Generator) -> None:
 @crossover("none", formula="the mutant itself")
 def no_crossover(g: Generation, rows: ndarray, rng: Generator) -> None:
     copy_rows(g.trials, g.mutants, rows)
+
+
+bin_crossover = replace(bin_crossover, coordinate_wise=True)
+exp_crossover = replace(exp_crossover, coordinate_wise=True)
+no_crossover = replace(no_crossover, coordinate_wise=True)

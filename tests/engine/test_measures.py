@@ -104,3 +104,17 @@ def test_traces_do_not_grow_with_the_budget():
     assert len(generations) <= 257
     assert len(set(np.diff(generations[:-1]))) == 1
     assert generations[-1] == 2_000_000 / 20 - 1
+
+
+def test_built_in_operators_count_as_plugins_do(registry):
+    """The engine takes a short cut when crossover and SDIS are built in and coordinate-wise."""
+    plugins.register(plugins.adaptation("idle", compiled=False)(lambda g, rows, rng: None))
+    problem = autode.problem("bbob", function=24, dim=9)
+    config = {"sdis": "mirror", "sdis_placement": "before", "F": 0.9, "CR": 0.3}
+    short, long = (
+        autode.run(problem, config | {"adaptation": name}, budget=2000)
+        for name in ("fixed", "idle")
+    )
+    assert np.array_equal(short.x, long.x)
+    assert (short.pois, short.pors, short.cosine) == (long.pois, long.pors, long.cosine)
+    assert short.pors > short.pois

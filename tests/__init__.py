@@ -1,0 +1,1 @@
+"""A regular package, because some benchmark peers install one named `tests` too."""
