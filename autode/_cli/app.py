@@ -1,5 +1,7 @@
 """The `autode` command."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -45,6 +47,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 2 for a user's mistake and with 1 for a failure, each with one message."""
     # The matrices here are small, and a thread pool takes longer to start than a run takes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing numba, SMAC and MLflow makes many lasting objects, which the collector would keep
+    # scanning, then and at exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="autode")
     except UsageError as error:
