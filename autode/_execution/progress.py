@@ -5,11 +5,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rich.console import Console
+from rich.console import Console, RenderableType
+from rich.constrain import Constrain
 from rich.progress import (
     BarColumn,
     MofNCompleteColumn,
     Progress,
+    ProgressColumn,
     TextColumn,
     TimeElapsedColumn,
     TimeRemainingColumn,
@@ -19,47 +21,77 @@ from rich.table import Column
 _SECONDS_BETWEEN_LOG_LINES = 15.0
 
 
+class _Line(Progress):
+    def __init__(self, *columns: ProgressColumn, console: Console) -> None:
+        self._terminal = console
+        super().__init__(*columns, console=console, refresh_per_second=4, expand=True)
+
+    def get_renderable(self) -> RenderableType:
+        # A full line would wrap, and be drawn twice, when the terminal echoes ^C.
+        return Constrain(super().get_renderable(), self._terminal.width - len("^C "))
+
+
 class ProgressBar:
-    """Redraws in a terminal; in a batch job's log it prints a line now and then."""
+    """In a terminal it redraws one line."""
 
     def __init__(self, progress: Progress, description: str, total: int | None, done: int) -> None:
         self._progress = progress
         self._id = progress.add_task(description, total=total, completed=done, status="")
-        self._logged_at = time.monotonic()
-        console = progress.console
-        self._logs = not (progress.disable or console.is_terminal or console.is_jupyter)
 
     def advance(self, steps: int = 1) -> None:
         self._progress.advance(self._id, steps)
-        if self._logs and time.monotonic() - self._logged_at > _SECONDS_BETWEEN_LOG_LINES:
-            self._logged_at = time.monotonic()
-            task = self._progress.tasks[0]
-            count = f"{task.completed:.0f}" + (f"/{task.total:.0f}" if task.total else "")
-            print(task.description, count, task.fields["status"], file=sys.stderr, flush=True)
 
     def set_status(self, text: str) -> None:
         """Show plain `text` beside the bar, such as the best configuration so far."""
         self._progress.update(self._id, status=text)
 
 
+class _LoggedBar(ProgressBar):
+    """For a file or a batch job's log: a plain line now and then."""
+
+    def __init__(self, progress: Progress, description: str, total: int | None, done: int) -> None:
+        super().__init__(progress, description, total, done)
+        self._logged_at = time.monotonic()
+
+    def advance(self, steps: int = 1) -> None:
+        super().advance(steps)
+        if time.monotonic() - self._logged_at > _SECONDS_BETWEEN_LOG_LINES:
+            self.log()
+
+    def log(self) -> None:
+        self._logged_at = time.monotonic()
+        task = self._progress.tasks[0]
+        count = f"{task.completed:.0f}" + (f"/{task.total:.0f}" if task.total else "")
+        line = f"{task.description} {count} {task.fields['status']}"
+        print(line.rstrip(), file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress_bar(
     description: str, total: int | None, *, done: int = 0, enabled: bool = True
 ) -> Iterator[ProgressBar]:
-    progress = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(bar_width=16),
+    console = Console(stderr=True)
+    # The status gets whatever width is left, and is cut short rather than wrapped.
+    progress = _Line(
+        TextColumn(
+            "{task.description}", markup=False, table_column=Column(no_wrap=True, max_width=30)
+        ),
+        BarColumn(bar_width=10),
         MofNCompleteColumn(),
-        TimeElapsedColumn(),
-        TimeRemainingColumn(compact=True),
-        TextColumn("{task.fields[status]}", markup=False, table_column=Column(overflow="fold")),
-        console=Console(stderr=True),
-        refresh_per_second=4,
-        disable=not enabled,
+        TimeRemainingColumn(compact=True, elapsed_when_finished=True)
+        if total
+        else TimeElapsedColumn(),
+        TextColumn(
+            "{task.fields[status]}", markup=False, table_column=Column(no_wrap=True, ratio=1)
+        ),
+        console=console,
     )
-    bar = ProgressBar(progress, description, total, done)
-    if enabled:
+    if not enabled:
+        yield ProgressBar(progress, description, total, done)
+    elif console.is_terminal or console.is_jupyter:
         with progress:
-            yield bar
+            yield ProgressBar(progress, description, total, done)
     else:
+        bar = _LoggedBar(progress, description, total, done)
         yield bar
+        bar.log()

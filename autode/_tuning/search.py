@@ -90,6 +90,7 @@ class Search:
             if not self._asked:
                 if self._told < recorded:
                     raise _Diverged
+                bar.set_status(self._status())
                 return stop or "exhausted"
             if self._told == len(self.entries):
                 self._record_next()

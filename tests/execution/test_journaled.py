@@ -1,7 +1,9 @@
+import io
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
 import pytest
+from rich.console import Console
 
 from autode._execution import Outcome, progress_bar, run_journaled
 from autode._execution import progress as progress_module
@@ -61,5 +63,15 @@ def test_progress_in_a_log_is_plain_text_on_stderr(capsys, monkeypatch):
         bar.advance()
     out, err = capsys.readouterr()
     assert out == ""
-    assert err.startswith("Tuning 3/5 [/bold]\n")
-    assert "Hidden" not in err
+    assert err == "Tuning 3/5 [/bold]\n" * 2  # on the way, and at the end
+
+
+@pytest.mark.parametrize("total", [5000, None])
+def test_progress_in_a_narrow_terminal_keeps_to_one_line(monkeypatch, total):
+    screen = io.StringIO()
+    console = Console(file=screen, force_terminal=True, width=80, _environ={"TERM": "xterm"})
+    monkeypatch.setattr(progress_module, "Console", lambda stderr: console)
+    with progress_bar("Resuming", total, done=4321) as bar:
+        bar.set_status("AOCC 0.967 " + "target-to-pbest/1/eigenvector " * 4)
+    assert screen.getvalue().count("\n") == 1
+    assert "AOCC 0.967 target-to-pbest/1/eigenvector" in screen.getvalue()
