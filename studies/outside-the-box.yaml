@@ -1,6 +1,6 @@
 title: Differential Evolution outside the box
 description: >
-  After Kononova, Caraffini and Bäck (2020): the share of infeasible trials on f0 as F, CR, the
+  After Kononova, Caraffini and Bäck (2021): the share of infeasible trials on f0 as F, CR, the
   population size and the operators vary.
 suite: f0
 repeats: 5

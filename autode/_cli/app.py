@@ -1,6 +1,7 @@
 """The `autode` command."""
 
 import atexit
+import faulthandler
 import gc
 import os
 import sys
@@ -51,6 +52,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # scanning, then and at exit.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # If a plugin's native code crashes this process, at least say where.
+    if sys.__stderr__ and not faulthandler.is_enabled():
+        faulthandler.enable(sys.__stderr__)
     try:
         app(arguments, prog_name="autode")
     except UsageError as error:

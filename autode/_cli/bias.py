@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from autode._cli import options
-from autode._cli.output import print_json
-from autode._cli.sweep import TableFormat, WorkerTimeout, print_places
+from autode._cli.output import print_json, print_places
 
 _IN_JSON = ("verdict", "biased", "sb", "rejected", "centre_distance", "config", "study_dir")
 
@@ -19,12 +18,12 @@ def command(
     repeats: Annotated[int, typer.Option(help="Runs. More of them reveal a weaker bias.")] = 50,
     budget: options.Budget = "10000n",
     seed: options.Seed = 0,
-    table_format: TableFormat = "csv",
+    table_format: options.TableFormat = "csv",
     out: options.Out = Path("runs"),
     name: options.Name = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
-    worker_timeout: WorkerTimeout = 600.0,
+    worker_timeout: options.WorkerTimeout = 600.0,
     tracking_uri: options.TrackingUri = None,
     plugin_dir: options.PluginDirs = None,
     as_json: options.Json = False,
@@ -70,4 +69,4 @@ def command(
         f"{result.rejected} of {dim} coordinates fail the test of uniformity; SB = {result.sb:.3g}."
     )
     print(f"Mean distance from the centre: {result.centre_distance:.3f} (0.250 without bias).")
-    print_places({"report": result.report_path}, out, tracking_uri)
+    print_places({"Report": result.report_path, "MLflow": options.ui_hint(out, tracking_uri)})

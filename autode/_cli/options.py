@@ -42,9 +42,13 @@ Workers = Annotated[int | None, typer.Option(help="Local processes. [default: al
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this existing Dask cluster.")
 ]
+WorkerTimeout = Annotated[float, typer.Option(help="Seconds to wait for a cluster's workers.")]
+TableFormat = Annotated[str, typer.Option("--format", help="Of the tables: csv or parquet.")]
 TrackingUri = Annotated[
     str | None,
-    typer.Option(help="MLflow's store. [default: $MLFLOW_TRACKING_URI, else OUT/mlflow.db]"),
+    typer.Option(
+        help="MLflow's store, or off. [default: $MLFLOW_TRACKING_URI, else OUT/mlflow.db]"
+    ),
 ]
 
 
@@ -63,6 +67,13 @@ def load_plugins(folders: Sequence[Path] | None) -> "Registry":
     for owner, cause in registry.skipped.items():
         say(f"Skipped the plugin {owner}: {cause}")
     return registry
+
+
+def ui_hint(out: Path, tracking_uri: str | None) -> str | None:
+    """The command that shows the study in MLflow, unless tracking is off."""
+    from autode._tracking.target import find_target, ui_command
+
+    return ui_command(out, tracking_uri) if find_target(tracking_uri, out) else None
 
 
 def key_values(pairs: Sequence[str] | None, flag: str) -> dict[str, str]:

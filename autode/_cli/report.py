@@ -12,7 +12,7 @@ Study = Annotated[Path, typer.Argument(help="A study's folder, such as runs/NAME
 
 
 def command(study: Study, as_json: options.Json = False) -> None:
-    """Rebuild a study's report.html and tables from its folder, without running anything.
+    """Rebuild a study's report.html, and a sweep's tables, without running anything.
 
     \b
     autode report runs/NAME

@@ -1,5 +1,7 @@
 """`autode run`"""
 
+import shutil
+import textwrap
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -73,7 +75,8 @@ def command(
         where = {"suite": chosen.name, "instance": instance}
         print_json({"config": complete, **where, **alone, "runs": runs})
         return
-    print(" ".join(f"{key}={value}" for key, value in complete.items()))
+    pairs = " ".join(f"{key}={value}" for key, value in complete.items())
+    print(textwrap.fill(pairs, shutil.get_terminal_size().columns, break_on_hyphens=False))
     rows = [
         [f, len(r.x), r.fun, *(getattr(r, name) for name in _SHOWN)] for f, r in results.items()
     ]

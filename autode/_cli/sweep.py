@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from autode._cli import options
-from autode._cli.output import print_json, print_table
+from autode._cli.output import print_json, print_places, print_table
 
 if TYPE_CHECKING:
     from autode._sweeps.report import SweepResult
 
 Text = str | None
 Pairs = list[str] | None
-TableFormat = Annotated[str, typer.Option("--format", help="Of the tables: csv or parquet.")]
-WorkerTimeout = Annotated[float, typer.Option(help="Seconds to wait for a cluster's workers.")]
 
 _MOST_ROWS = 20
 _SHOWN = ("configuration", "dim", "runs", "aocc", "error", "success_rate", "fun", "pois", "cosine")
@@ -42,7 +40,9 @@ def command(
     overrides: options.Overrides = None,
     suite: Annotated[Text, typer.Option(help="[default: bbob]")] = None,
     group: Annotated[Text, typer.Option(help="Groups of functions, such as 1,3.")] = None,
-    functions: Annotated[Text, typer.Option(help="Such as 1-5,8. [default: all]")] = None,
+    functions: Annotated[
+        Text, typer.Option("--functions", "--function", help="Such as 1-5,8. [default: all]")
+    ] = None,
     dim: Annotated[Text, typer.Option(help="Such as 5,30. [default: the suite's]")] = None,
     instances: Annotated[Text, typer.Option(help="Such as 1-5. [default: 1]")] = None,
     repeats: Annotated[int | None, typer.Option(help="Runs an instance. [default: 5]")] = None,
@@ -63,12 +63,12 @@ def command(
         bool, typer.Option("--dry-run", help="Only count the runs and estimate the time.")
     ] = False,
     seed: Annotated[int | None, typer.Option(help="[default: 0]")] = None,
-    table_format: TableFormat = "csv",
+    table_format: options.TableFormat = "csv",
     out: options.Out = Path("runs"),
     name: options.Name = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
-    worker_timeout: WorkerTimeout = 600.0,
+    worker_timeout: options.WorkerTimeout = 600.0,
     tracking_uri: options.TrackingUri = None,
     plugin_dir: options.PluginDirs = None,
     as_json: options.Json = False,
@@ -121,22 +121,15 @@ def command(
         print_json(expected) if as_json else print(expected["message"])
         return
     result = conduct(plan, "sweep", name, venue)
-    places = {"table": result.table_path, "report": result.report_path}
     if as_json:
+        places = {"table": result.table_path, "report": result.report_path}
         counts = {"runs": result.runs, "crashes": result.crashes}
         summary = result.analyses["summary"].to_dict("records")
         print_json({"study_dir": result.study_dir, **places, **counts, "summary": summary})
         return
     _print_findings(result)
-    print_places(places, out, tracking_uri)
-
-
-def print_places(places: dict[str, Path], out: Path, tracking_uri: str | None) -> None:
-    from autode._tracking import ui_command
-
-    for what, path in places.items():
-        print(f"{what.capitalize()}: {path}")
-    print(f"MLflow: {ui_command(out, tracking_uri)}")
+    hint = options.ui_hint(out, tracking_uri)
+    print_places({"Table": result.table_path, "Report": result.report_path, "MLflow": hint})
 
 
 def _print_findings(result: "SweepResult") -> None:

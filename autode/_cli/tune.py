@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from autode._cli import options
-from autode._cli.output import print_json, print_table, say
+from autode._cli.output import print_json, print_places, print_table, say
 from autode._cli.space import Fixes, SpaceName
 
 if TYPE_CHECKING:
@@ -57,9 +57,7 @@ def command(
             "[default: 32, or 4 for each thread of a larger cluster]"
         ),
     ] = None,
-    worker_timeout: Annotated[
-        float, typer.Option(help="Seconds to wait for a cluster's workers.")
-    ] = 600.0,
+    worker_timeout: options.WorkerTimeout = 600.0,
     out: options.Out = Path("runs"),
     name: options.Name = None,
     tracking_uri: options.TrackingUri = None,
@@ -77,7 +75,6 @@ def command(
     """
     given = {key: value for key, value in locals().items() if key not in ("plugin_dir", "as_json")}
     options.load_plugins(plugin_dir)
-    from autode._tracking import ui_command
     from autode._tuning.api import run_studies
 
     results = []
@@ -85,23 +82,22 @@ def command(
         for result in run_studies(given):
             results.append(result)
             if not as_json:
-                _print(result)
+                _print(result, options.ui_hint(out, tracking_uri))
     except KeyboardInterrupt:
         say("Interrupted. The finished trials are kept: repeat the command to resume.")
         raise
     if as_json:
         objects = [_as_object(result) for result in results]
         print_json(objects[0] if len(objects) == 1 else {"studies": objects})
-    elif tracking_uri != "off":
-        print(f"MLflow:        {ui_command(out, tracking_uri)}")
 
 
 def _as_object(result: "TuneResult") -> dict[str, Any]:
-    main = {"config": result.config, "study_dir": str(result.study_dir), "trials": result.trials}
+    main = {"config": result.config, "study_dir": result.study_dir, "trials": result.trials}
+    main["report"] = result.report_path
     return main | {field: result.summary[field] for field in _JSON_FIELDS}
 
 
-def _print(result: "TuneResult") -> None:
+def _print(result: "TuneResult", ui_hint: str | None) -> None:
     from autode._study import StudyFolder
     from autode._tuning import wording
     from autode._tuning.objectives import Objective
@@ -133,5 +129,6 @@ def _print(result: "TuneResult") -> None:
         rows = [[wording.short_name(row["config"]), *cells(row)] for row in summary["front"]]
         print_table("The front of performance against POIS", ["", *columns], rows)
     print(*wording.verdicts(summary, goal), wording.sdis_verdict(summary), sep="\n")
-    print(f"\nConfiguration: {result.study_dir / 'best.json'}")
-    print(f"Report:        {result.study_dir / 'report.html'}")
+    print()
+    best = result.study_dir / "best.json"
+    print_places({"Configuration": best, "Report": result.report_path, "MLflow": ui_hint})

@@ -190,7 +190,10 @@ def _connect(scheduler: Any, timeout: float, stack: ExitStack) -> Any:
 
 def _await_file(path: Path, timeout: float) -> None:
     """A batch script starts the scheduler just before us. Dask itself would wait for ever."""
-    deadline = time.monotonic() + min(timeout, _CONNECT_SECONDS)
+    seconds = min(timeout, _CONNECT_SECONDS)
+    deadline = time.monotonic() + seconds
+    if not path.exists():
+        _log.warning("Waiting up to %g s for the scheduler file %s.", seconds, path)
     while not path.exists():
         if time.monotonic() > deadline:
             raise UsageError(f"There is no scheduler file {path}. Check the path.")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from autode._config import ConfigLike
 from autode._errors import OperatorError
 from autode._execution import DEFAULT_WORKER_TIMEOUT
+from autode._plugins.scope import brought_along
 from autode._problems.suite import whole_number
 from autode._sweeps.analyses import LEAST_BIAS_RUNS
 from autode._sweeps.conduct import Venue, conduct
@@ -51,6 +52,7 @@ def bias(
     scheduler: Any = None,
     worker_timeout: float = DEFAULT_WORKER_TIMEOUT,
     tracking_uri: str | None = None,
+    plugin_dir: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> BiasResult:
     """Test whether a configuration favours some part of the box whatever the objective.
@@ -66,10 +68,11 @@ def bias(
         "suite": "f0",
         "analyses": "bias",
     }
-    plan, _ = plan_sweep(None, options, seed=seed, table_format=table_format)
-    plan = replace(plan, title="Structural bias on f0")
     venue = Venue(out, workers, scheduler, worker_timeout, tracking_uri, progress)
-    result = conduct(plan, "bias", f"bias-{plan.short_digest}" if name is None else name, venue)
+    with brought_along(plugin_dir):
+        plan, _ = plan_sweep(None, options, seed=seed, table_format=table_format)
+        plan = replace(plan, title="Structural bias on f0")
+        result = conduct(plan, "bias", f"bias-{plan.short_digest}" if name is None else name, venue)
     if "bias" not in result.analyses:
         raise OperatorError(f"Too many runs crashed for a verdict. See {result.report_path}.")
     from autode._analysis.uniformity import UNBIASED  # after the runs, as scipy loads slowly

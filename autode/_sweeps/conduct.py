@@ -45,8 +45,9 @@ class Venue:
 
 def conduct(plan: Plan, kind: str, name: str, venue: Venue) -> "SweepResult":
     out, cores = Path(venue.out), venue.cores
+    identity = _identity(plan, StudyFolder.find(out, name))
     check(venue.tracking_uri, out)
-    with StudyFolder.open(out, name, kind, _identity(plan, StudyFolder.find(out, name))) as folder:
+    with StudyFolder.open(out, name, kind, identity) as folder:
         plan.store(folder)
         tasks, remaining = _unfinished(plan, folder)
         if tasks:
@@ -112,15 +113,14 @@ def _unfinished(plan: Plan, folder: StudyFolder | None) -> tuple[dict[str, Task]
 
 def _compile(plan: Plan, venue: Venue) -> None:
     """Once here, so that workers find everything on disk."""
+    problems, by_operators = [], {}
     for experiment in plan.experiments:
         suite = current().get("suite", experiment.suite)
         instance, dim = experiment.instances[0], min(experiment.dims, key=lambda dim: dim or 0)
-        problems = [suite.problem(function, instance, dim) for function in experiment.functions]
-        configs = (each.config for each in experiment.configurations)
-        by_operators = {
-            tuple(config.get(kind) for kind in OPERATOR_KINDS): config for config in configs
-        }
-        prepare(by_operators.values(), problems, venue.say)
+        problems += [suite.problem(function, instance, dim) for function in experiment.functions]
+        for each in experiment.configurations:
+            by_operators[tuple(each.config.get(kind) for kind in OPERATOR_KINDS)] = each.config
+    prepare(by_operators.values(), problems, venue.say)
 
 
 def _run(plan: Plan, tasks: dict[str, Task], folder: StudyFolder, venue: Venue) -> None:

@@ -14,6 +14,7 @@ from autode._sweeps.plan import Experiment, Plan
 _MOST_PROBES = 16
 _SECONDS_OF_PROBING = 0.5
 _LONG_ENOUGH = 0.004
+_LONGEST_PAUSE = 2.0
 
 
 def core_seconds(plan: Plan, remaining: Mapping[str, int], registry: Registry) -> float:
@@ -67,10 +68,17 @@ def _extrapolated(spec: RunSpec, budget: str, runner: Runner, clock: Callable[[]
     if warm_up.crash:
         return 0.0
     whole = budget_for(budget, warm_up.records[0]["dim"])
+
+    def timed(length: int) -> float:
+        started = clock()
+        runner(Task((replace(spec, budget=length),)))
+        return clock() - started
+
     length, seconds = 1, 0.0
     while length < whole and seconds < _LONG_ENOUGH:
         length = min(whole, length * 4)
-        started = clock()
-        runner(Task((replace(spec, budget=length),)))
-        seconds = clock() - started
+        seconds = timed(length)
+        # One pause, as for the garbage collector, would be multiplied by thousands.
+        if _LONG_ENOUGH <= seconds < _LONGEST_PAUSE:
+            seconds = min(seconds, timed(length))
     return seconds * whole / length

@@ -9,6 +9,7 @@ from autode._errors import unknown
 from autode._execution import DEFAULT_WORKER_TIMEOUT
 from autode._files import safe_name
 from autode._plugins.registry import current
+from autode._plugins.scope import brought_along
 from autode._problems.suite import Selection, Suite
 from autode._sweeps.conduct import Venue, conduct
 from autode._sweeps.plan import Plan
@@ -46,6 +47,7 @@ def sweep(
     scheduler: Any = None,
     worker_timeout: float = DEFAULT_WORKER_TIMEOUT,
     tracking_uri: str | None = None,
+    plugin_dir: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> "SweepResult":
     """Run a full grid, analyse it, and write its tables and report. The same call resumes.
@@ -54,13 +56,10 @@ def sweep(
     `grid` maps configuration keys to their values, as in `{"sdis": ["mirror", "cotn"]}`, and
     `add` appends values to those of the study. The result's `table` has a row for each run.
     """
-    if isinstance(suite, Suite):
-        current().register(suite)
-        suite = suite.name
     options = {
         "grid": grid,
         "config": config,
-        "suite": suite,
+        "suite": suite.name if isinstance(suite, Suite) else suite,
         "group": group,
         "functions": functions,
         "dim": dim,
@@ -70,11 +69,18 @@ def sweep(
         "analyses": analyses,
         "compare": compare,
     }
-    plan, default_name = plan_sweep(
-        study, options, add=add, only=experiments, full=full, seed=seed, table_format=table_format
-    )
     venue = Venue(out, workers, scheduler, worker_timeout, tracking_uri, progress)
-    return conduct(plan, "sweep", default_name if name is None else name, venue)
+    with brought_along(plugin_dir, suite):
+        plan, default_name = plan_sweep(
+            study,
+            options,
+            add=add,
+            only=experiments,
+            full=full,
+            seed=seed,
+            table_format=table_format,
+        )
+        return conduct(plan, "sweep", default_name if name is None else name, venue)
 
 
 def plan_sweep(

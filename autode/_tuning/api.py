@@ -14,8 +14,10 @@ from typing import Any
 
 from autode._engine.run import prepare
 from autode._execution import DEFAULT_WORKER_TIMEOUT, Executor, open_executor
+from autode._execution.executors import worker_count
 from autode._files import writable_folder
-from autode._plugins.registry import Registry, current, using
+from autode._plugins.registry import current
+from autode._plugins.scope import brought_along
 from autode._problems.suite import Selection, Suite
 from autode._study import StudyFolder
 from autode._tracking import check, publish
@@ -27,12 +29,13 @@ _TRIALS_A_WORKER = 4
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class TuneResult:
     """A finished study. `summary` is the content of its `summary.json`."""
 
     config: dict[str, Any]
     study_dir: Path
+    report_path: Path
     trials: int
     summary: dict[str, Any] = field(repr=False)
     _timings: dict[str, Any] = field(repr=False, compare=False)
@@ -65,8 +68,8 @@ def tune(
 
     The options are those of `autode tune`. `suite` may also be a suite object, `space` a
     `ConfigurationSpace`, `fix` a mapping, and `scheduler` a Dask client or cluster. The same call
-    again resumes its study. Returns a result with `config`, `study_dir`, `trials` and `summary`,
-    or a list of them if `group` names several groups.
+    again resumes its study. Returns a result with `config`, `study_dir`, `report_path`, `trials`
+    and `summary`, or a list of them if `group` names several groups.
     """
     results = list(run_studies(dict(locals())))
     return results[0] if len(results) == 1 else results
@@ -75,11 +78,14 @@ def tune(
 def run_studies(options: Mapping[str, Any], *, search: str = "smac") -> Iterator[TuneResult]:
     """Each study as it ends. `options` are those of `tune`; `search` may be "random"."""
     options = {"suite": "bbob", **(tune.__kwdefaults__ or {}), **options, "search": search}
-    registry, suite = _registry_and_suite(options)
-    with using(registry):
+    with brought_along(options["plugin_dir"], options["suite"]) as registry:
+        suite = options["suite"]
+        suite = suite if isinstance(suite, Suite) else registry.get("suite", suite)
+        worker_count(options["workers"])
         limits = request.limits(options["trials"], options["time"])
         studies = request.studies(suite, registry, options)
-        check(options["tracking_uri"], writable_folder(Path(options["out"]).expanduser()))
+        check(options["tracking_uri"], options["out"])
+        writable_folder(Path(options["out"]).expanduser())
         with ExitStack() as workers:
             executor = workers.enter_context(
                 open_executor(
@@ -93,22 +99,6 @@ def run_studies(options: Mapping[str, Any], *, search: str = "smac") -> Iterator
                 # The workers' memory is given back before the last report and MLflow need theirs.
                 after_runs = workers if study is studies[-1] else ExitStack()
                 yield _run(study, executor, after_runs, limits, options)
-
-
-def _registry_and_suite(options: Mapping[str, Any]) -> tuple[Registry, Suite]:
-    """What a call brings along is known during that call only."""
-    registry, suite = current(), options["suite"]
-    if options["plugin_dir"] is not None or isinstance(suite, Suite):
-        registry = Registry.from_shipment(registry.shipment())
-    if options["plugin_dir"] is not None:
-        registry.load(options["plugin_dir"])
-        for owner, cause in registry.skipped.items():
-            _log.warning("Skipped the plugin %s: %s", owner, cause)
-    if not isinstance(suite, Suite):
-        return registry, registry.get("suite", suite)
-    if suite not in current().all("suite"):
-        registry.register(suite)
-    return registry, suite
 
 
 def _run(
@@ -137,6 +127,7 @@ def _run(
         started = perf_counter()
         import_module("autode._tuning.smac_driver.tuner")
         loading = {"smac_import": perf_counter() - started}
+        from autode._report.page import REPORT
         from autode._tuning.bench import Bench
         from autode._tuning.study import conduct, timed
 
@@ -145,4 +136,11 @@ def _run(
         summary, timings = conduct(bench, dim, *limits, progress, after_runs.close)
         with timed(timings, "tracking"):
             publish(folder, options["tracking_uri"])
-    return TuneResult(summary["config"], folder.path, summary["trials"], summary, timings | loading)
+    return TuneResult(
+        config=summary["config"],
+        study_dir=folder.path,
+        report_path=folder.path / REPORT,
+        trials=summary["trials"],
+        summary=summary,
+        _timings=timings | loading,
+    )

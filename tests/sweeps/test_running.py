@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 import autode
+from autode._execution import Outcome, RunSpec
 from autode._export.export import export
+from autode._sweeps.estimate import _extrapolated
 from autode.plugins import Objective, Suite
 
 SMALL = {"functions": [1, 5], "dim": 2, "repeats": 2, "budget": 300, "analyses": "none"}
@@ -70,6 +72,35 @@ def test_a_dry_run_writes_nothing(cli):
     assert (found["runs"], found["remaining"]) == (8, 8)
     assert found["core_seconds"] > 0
     assert not Path("runs").exists()
+
+
+def test_one_pause_does_not_inflate_the_estimate():
+    """A run costs a microsecond an evaluation, and the second one meets a pause."""
+    costs, pauses = [], iter([0, 0.1])
+
+    def runner(task):
+        costs.append(task.runs[0].budget * 1e-6 + next(pauses, 0))
+        return Outcome([{"dim": 30}])
+
+    spec = RunSpec("f0", 0, 1, 30, {}, 1, 0)
+    assert _extrapolated(spec, "10000n", runner, lambda: sum(costs)) == pytest.approx(0.3)
+
+
+def test_a_mistaken_name_leaves_nothing_behind(cli, monkeypatch):
+    monkeypatch.delenv("MLFLOW_TRACKING_URI")
+    assert cli("sweep", "--grid", "F=0.5,0.9", *FLAGS, "--name", "../up").code == 2
+    assert not Path("runs").exists()
+
+
+def test_what_a_call_brings_along_is_known_during_it_only(sweep, write_plugin, tmp_path, registry):
+    write_plugin("g.candidates[rows] = g.targets[rows]")
+    suite = Suite("own", [Objective(sum, [(0, 1)] * 2)])
+    options = {"plugin_dir": tmp_path / "plugins", "budget": 60}
+    swept = sweep(grid={"sdis": "mine"}, suite=suite, analyses="none", **options)
+    tested = autode.bias({"sdis": "mine"}, dim=2, repeats=10, **sweep.keywords, **options)
+    assert list(swept.table["sdis"]) == ["mine"] * 5
+    assert list(tested.table["sdis"]) == ["mine"] * 10
+    assert registry.fingerprints() == {}
 
 
 def test_a_plugin_costs_only_its_own_runs_and_an_edit_repeats_only_those(cli, write_plugin):

@@ -68,6 +68,7 @@ def test_the_report_is_rebuilt_from_a_moved_folder_and_specifies_the_winner(stud
     methods = page[page.index("We used") :]
     assert all(str(value) in methods for value in study.config.values())
     assert "study seed 3" in methods
+    assert "classic DE (DE/rand/1/bin with population_size = 10n" in methods
     assert "smac 2." in methods
     assert page.count("data:image/png") == 6
     assert "<b>" not in page
@@ -144,6 +145,7 @@ def test_two_objectives_over_two_dimensions_report_a_front(tmp_path):
         ({"in_flight": 0}, "in_flight must be"),
         ({"objective": "aoc"}, "Did you mean 'aocc'"),
         ({"fix": "population_size=2"}, "too small"),
+        ({"tracking_uri": "./mlruns"}, "folder store"),
         ({"name": "../up"}, "plain name"),
         ({"out": "file/runs"}, "file"),
     ],
@@ -153,4 +155,4 @@ def test_a_mistake_exits_2_before_any_work(cli, tmp_path, changes, message):
     outcome = cli(*flags(**changes))
     assert (outcome.code, outcome.out) == (2, "")
     assert message in outcome.err
-    assert not list(tmp_path.rglob("study.json"))
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]

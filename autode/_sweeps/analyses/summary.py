@@ -26,7 +26,8 @@ def analyse(runs: Runs, page: Page) -> dict[str, pd.DataFrame]:
         )
     if "aocc" in summary:
         summary = summary.sort_values([*by_dim, "aocc"], ascending=False, kind="stable")
-    page.table(summary.drop(columns=axes), "Means for each configuration. The error is a median.")
+    note = " The error is a median." if "error" in summary else ""
+    page.table(summary.drop(columns=axes), f"Means for each configuration.{note}")
     return tables
 
 
