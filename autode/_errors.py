@@ -17,5 +17,6 @@ def unknown(what: str, name: object, choices: Iterable[object]) -> UsageError:
     names = [str(choice) for choice in choices]
     by_lower_case = {choice.lower(): choice for choice in names}
     near = get_close_matches(str(name).lower(), by_lower_case, n=1)
+    near = [] if str(name).isdecimal() else near  # 25 is no misspelling of 5
     hint = f" Did you mean {by_lower_case[near[0]]!r}?" if near else ""
     return UsageError(f"Unknown {what} {name!r}.{hint} Valid choices: {', '.join(names)}.")

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from autode._plugins.registry import Registry, current
 Config = dict[str, Any]
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any]
 
-BEST_FORMAT_VERSION = 1
+_PROBLEM_FIELDS = ("suite", "functions", "dim", "budget")
 
 
 def resolve(
@@ -111,6 +112,7 @@ def tuned_on(config: str) -> Config:
 
 def _read(name: str | os.PathLike[str]) -> tuple[Mapping[str, Any], Config]:
     from autode._files import read_mapping
+    from autode._files.stored import check_format_version
 
     path = Path(name).expanduser()
     if isinstance(name, str) and not (name and (path.suffix or os.path.lexists(path))):
@@ -121,15 +123,21 @@ def _read(name: str | os.PathLike[str]) -> tuple[Mapping[str, Any], Config]:
     fields = {str(key).casefold(): value for key, value in content.items()}
     if not {"config", "format_version"} <= fields.keys():
         return content, {}
-    version = fields["format_version"]
-    if version != BEST_FORMAT_VERSION:
-        raise UsageError(
-            f"{path} has format version {version!r}, and this autode reads version "
-            f"{BEST_FORMAT_VERSION}. Upgrade autode."
-        )
+    check_format_version(fields, str(path))
+    _refuse_stray_fields(fields, path)
     if not isinstance(fields["config"], Mapping):
         raise UsageError(f"{path}: 'config' must be a mapping of configuration keys.")
     return fields.pop("config"), fields
+
+
+def _refuse_stray_fields(fields: Mapping[str, Any], path: Path) -> None:
+    """A best.json may hold any notes, but an edit that was meant to count is never ignored."""
+    keys = set(map(normal_form, settings()))
+    for field in fields:
+        if normal_form(field) in keys:
+            raise UsageError(f"{path}: move the key {field!r} into 'config', where it applies.")
+        if field not in _PROBLEM_FIELDS and get_close_matches(field, _PROBLEM_FIELDS, cutoff=0.8):
+            raise UsageError(f"{path}: {unknown('key', field, _PROBLEM_FIELDS)}")
 
 
 def _check_population(config: Config, registry: Registry) -> None:

@@ -4,9 +4,11 @@ import sys
 
 import pytest
 import typer
+from rich.text import Text
 
 import autode
 from autode._cli.app import app
+from autode._cli.output import print_table
 
 
 def test_run_prints_what_the_function_returns(cli):
@@ -30,6 +32,7 @@ def test_run_takes_its_problems_from_a_best_json(cli, tmp_path):
     ("arguments", "message"),
     [
         ("run --group 6", "1, 2, 3, 4, 5"),
+        ("run --function 25", "'25'. Valid choices"),
         ("run --dim 0", "from 2 to"),
         ("run --set sdis=nope", "saturation"),
         ("run --set sdis", "KEY=VALUE"),
@@ -44,6 +47,38 @@ def test_a_mistake_exits_2_with_one_message(cli, arguments, message):
     assert (outcome.code, outcome.out) == (2, "")
     assert message in outcome.err
     assert "Traceback" not in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        ({"budgt": 100}, "Did you mean 'budget'"),
+        ({"SDIS": "mirror"}, "into 'config'"),
+        ({"format_version": "1"}, "must be 1, not '1'"),
+    ],
+)
+def test_an_edit_to_a_best_json_is_never_ignored(cli, tmp_path, edit, message):
+    best = {"format_version": 1, "config": {}, "note": "mine", "functions": [1], "budget": 50}
+    (tmp_path / "best.json").write_text(json.dumps(best))
+    assert cli("run", "--config", "best.json").code == 0
+    (tmp_path / "best.json").write_text(json.dumps(best | edit))
+    refused = cli("run", "--config", "best.json")
+    assert refused.code == 2
+    assert message in refused.err
+
+
+def test_a_table_in_a_file_has_no_padding(cli):
+    assert " \n" not in cli("operators", "sdis").out
+
+
+def test_a_narrow_terminal_breaks_no_number(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "40")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    numbers = [k * 1.001e-5 for k in range(1, 9)]
+    print_table("", ["function", *"abcdefgh"], [["f1", *numbers]])
+    shown = Text.from_ansi(capsys.readouterr().out).plain
+    assert max(map(len, shown.splitlines())) <= 40
+    assert {f"{number:.4g}" for number in numbers} <= set(shown.split())
 
 
 def test_operators_lists_every_kind(cli):
