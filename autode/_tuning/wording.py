@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from autode._tuning.objectives import Objective
+from autode._tuning.objectives import TIE_BREAK, Objective
 
 WINNER = "winner"
 BASELINES = ("de", "lshade")
@@ -44,7 +44,14 @@ def verdicts(summary: Mapping[str, Any], goal: Objective) -> list[str]:
             continue
         gain = f"{with_interval(row, 'gain', '+')} {goal.measure.gain_unit}"
         opening = openings[row["verdict"]]
-        sentences.append(f"{opening} {LABELS[label]}: {gain}, p = {row['p_value']:.2g}.")
+        sentence = f"{opening} {LABELS[label]}: {gain}"
+        by_tie_break = goal.performance != "aocc" and abs(row["gain"]) < TIE_BREAK
+        if by_tie_break and row["verdict"] != "no gain":
+            sentence = (
+                f"No gain over {LABELS[label]} in {goal.measure.gain_unit}. By AOCC, which breaks "
+                f"such ties, the winner is {row['verdict']}"
+            )
+        sentences.append(f"{sentence}, p = {row['p_value']:.2g}.")
     return sentences
 
 
@@ -52,6 +59,7 @@ def sdis_verdict(summary: Mapping[str, Any]) -> str:
     best, *others = summary["sdis"]
     tied = [row["sdis"] for row in others if row["tied"]]
     ties = f"{len(tied) or 'none'} of the {len(others)} others are"
+    ties = f"all {len(others)} others are" if len(tied) == len(others) else ties
     ties = f"only {tied[0]} is" if len(tied) == 1 else ties
     return f"In the winner, the best SDIS is {best['sdis']}; {ties} statistically tied with it."
 

@@ -5,6 +5,7 @@ from autode._tuning.importance import importance
 from autode._tuning.objectives import Objective
 from autode._tuning.pilot import References
 from autode._tuning.scores import compare, scores, standing
+from autode._tuning.wording import verdicts
 
 AOCC = Objective.named("aocc")
 
@@ -83,3 +84,12 @@ def test_importance_finds_what_was_planted_and_not_the_child_of_it():
     assert shares["kind"] == pytest.approx(8 / 11, abs=0.1)
     assert shares["x"] == pytest.approx(3 / 11, abs=0.1)
     assert shares["child"] + shares["idle"] < 0.03
+
+
+def test_a_broken_tie_is_not_called_a_gain():
+    goal = Objective.named("ert")
+    faster, unsolved = [run(aocc=0.9, hit=10)] * 12, [run(aocc=0.3)] * 12
+    tests = compare([run(aocc=0.6)] * 12, {"de": unsolved, "lshade": faster}, goal)
+    tied, beaten = verdicts({"test": {k: v | {"crash": None} for k, v in tests.items()}}, goal)
+    assert tied.startswith("No gain over classic DE in decades of runtime. By AOCC")
+    assert beaten.startswith("No gain: worse than L-SHADE: -")

@@ -6,10 +6,9 @@ from typing import Any
 from autode._study import StudyFolder
 from autode._tuning import wording
 from autode._tuning.objectives import Objective
+from autode._tuning.report.algorithm import describe
 
 Summary = Mapping[str, Any]
-
-_STRUCTURE = ("algorithm", "mutation", "crossover", "adaptation", "sdis", "sdis_placement")
 
 
 def problems_of(identity: Summary) -> str:
@@ -23,12 +22,13 @@ def methods(folder: StudyFolder, summary: Summary, goal: Objective) -> str:
     identity, winner = folder.identity, summary["test"][wording.WINNER]
     used = {name: v for name, v in folder.versions.items() if v != "not installed"}
     sentences = [
-        _algorithm(summary["config"], summary["operators"]),
+        describe(summary["config"], summary["operators"]),
         _tuning(identity, summary, goal),
         f"On {wording.held_out(identity, summary)}, which played no part in tuning, it reached a "
         f"mean AOCC (errors from 1e2 to 1e-8) of {wording.with_interval(winner, 'aocc')} over "
         f"{winner['runs']} runs, with a success rate of {winner['success_rate']:.3f} and a "
         f"proportion of infeasible solutions (POIS) of {winner['pois']:.3f}.",
+        _baselines(summary),
         *wording.verdicts(summary, goal),
         "Intervals are 95% bootstrap intervals; p-values are from two-sided Wilcoxon signed-rank "
         "tests on common seeds, with Holm's correction.",
@@ -40,19 +40,18 @@ def methods(folder: StudyFolder, summary: Summary, goal: Objective) -> str:
     return " ".join(sentences)
 
 
-def _algorithm(config: Summary, operators: Summary) -> str:
-    def described(kind: str) -> str:
-        notes = "; ".join(filter(None, operators.get(kind, {}).values()))
-        return f"{config[kind]} ({notes})" if notes else config[kind]
+def _baselines(summary: Summary) -> str:
+    def settings(label: str) -> str:
+        config = summary["test"][label]["config"]
+        return (
+            f"DE/{config['mutation']}/{config['crossover']} with population_size = "
+            f"{config['population_size']}, F = {config['F']}, CR = {config['CR']} and the SDIS "
+            f"{config['sdis']}"
+        )
 
-    parts = [f"{kind} {described(kind)}" for kind in _STRUCTURE[1:4] if kind in config]
-    opening = f"We used the algorithm {described('algorithm')}"
-    opening += f" with {', '.join(parts)}." if parts else "."
-    placement = f", applied {config['sdis_placement']} crossover" if "mutation" in config else ""
-    settings = ", ".join(f"{key} = {v}" for key, v in config.items() if key not in _STRUCTURE)
     return (
-        f"{opening} The strategy of dealing with infeasible solutions (SDIS) was "
-        f"{described('sdis')}{placement}. The other settings were {settings}."
+        f"The baselines were classic DE ({settings('de')}) and L-SHADE (Tanabe and Fukunaga, 2014; "
+        f"starting as {settings('lshade')}), with n the dimension."
     )
 
 
@@ -61,7 +60,8 @@ def _tuning(identity: Summary, summary: Summary, goal: Objective) -> str:
         instances = summary["instances"][phase]
         if identity["held_out"] == "seeds":
             return f"{summary['blocks'][phase]} {phase} seeds"
-        return f"instances {instances[0]}-{instances[-1]}"
+        first, last = instances[0], instances[-1]
+        return f"instances {first}-{last}" if first < last else f"instance {first}"
 
     tuner = "SMAC3 (Lindauer et al., 2022)" if identity["search"] == "smac" else "random search"
     aim = goal.measure.description + (" against POIS" if goal.with_pois else "")

@@ -132,8 +132,9 @@ def _sdis(page: Page, summary: Summary) -> None:
             | {"p": row["p_value"], "tied with best": row["tied"]}
             for row in summary["sdis"]
         ],
-        "Best first. Highlighted rows cannot be told from the best by a paired test at 5% with "
-        "Holm's correction; that does not prove them equal.",
+        "Best first. A row is tied with the best, and highlighted, unless a paired test at 5% with "
+        "Holm's correction and the interval of the mean gain both tell them apart. A tie does not "
+        "prove them equal.",
         marked=[index for index, row in enumerate(summary["sdis"]) if row["tied"]],
     )
 
