@@ -92,10 +92,21 @@ def preset_table(registry):
     return table(["Preset", "Keys (for the others, where they differ from `de`)"], rows)
 
 
+def tuned_table(registry):
+    rows = []
+    for name, winner in TUNED.items():
+        config = resolve(name, registry)
+        keys = (*OPERATOR_KINDS[1:], "population_size", "restart")
+        rows.append([code([name]), code([winner["command"]]), code(config[key] for key in keys)])
+    header = "Mutation, crossover, SDIS, adaptation, population, restart"
+    return table(["Preset", "Winner of", header], rows)
+
+
 def up_to_date(page):
     registry = Registry()
     tables = {kind: operator_table(registry, kind) for kind in OPERATOR_KINDS}
     tables |= {"keys": key_table(registry), "presets": preset_table(registry)}
+    tables["tuned"] = tuned_table(registry)
     return TABLE.sub(lambda found: found[1] + tables[found[2]] + found[3], page)
 
 

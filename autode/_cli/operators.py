@@ -20,7 +20,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """List the operators, suites and presets, plugins included, and how each operator runs."""
-    from autode._config import PRESETS, resolve
+    from autode._config import PRESETS
     from autode._plugins.registry import KINDS
 
     kinds = [*KINDS, "preset"]
@@ -28,7 +28,7 @@ def command(
         raise unknown("kind", kind, kinds)
     registry = options.load_plugins(plugin_dir)
     listing = {
-        each: [{"name": name, "config": resolve(name)} for name in PRESETS]
+        each: [_describe_preset(name) for name in PRESETS]
         if each == "preset"
         else [_describe(each, item, registry.owner(each, item.name)) for item in registry.all(each)]
         for each in ([kind.lower()] if kind else kinds)
@@ -39,6 +39,13 @@ def command(
     for each, items in listing.items():
         rows = [_cells(item) for item in items]
         print_table(each, list(rows[0]), [list(row.values()) for row in rows])
+
+
+def _describe_preset(name: str) -> dict[str, Any]:
+    from autode._config import resolve
+    from autode._config.presets import TUNED
+
+    return {"name": name, "config": resolve(name), "command": TUNED.get(name, {}).get("command")}
 
 
 def _describe(kind: str, declared: Any, owner: str) -> dict[str, Any]:

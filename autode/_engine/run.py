@@ -51,6 +51,6 @@ def prepare(
     natives = filter(None, (problem.native(1) for problem in problems))
     missing = uncompiled_kernels(operators, [native.kernel for native in natives])
     if missing and announce:
-        announce(f"Compiling {len(missing)} functions. This happens once: they are kept on disk.")
+        announce(f"Compiling kernels ({len(missing)}). This happens once: they are kept on disk.")
     for kernel in missing:
         _ = kernel.address

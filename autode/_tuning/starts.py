@@ -44,7 +44,11 @@ _STARTS = (
 def starting_points(space: Definition, dim: int) -> list[Config]:
     sizes = list(values_named(space, "population_size"))
     starts = [resolve(each) for each in _STARTS]
-    for start in starts:
+    for number, start in enumerate(starts):
+        for kind in ("mutation", "crossover", "sdis", "adaptation"):
+            # Taking turns keeps one operator, which may be broken, from getting every start.
+            if (offered := list(values_named(space, kind))) and start[kind] not in offered:
+                start[kind] = offered[number % len(offered)]
         count = population_for(start["population_size"], dim)
         gaps = {size: abs(population_for(size, dim) - count) for size in sizes}
         start["population_size"] = min(gaps, key=gaps.__getitem__, default=count)

@@ -160,3 +160,9 @@ def test_a_study_in_which_everything_crashes_stops_early(cli, tmp_path):
     assert "oops" in outcome.err
     assert len(lines(tmp_path / "runs/doomed")) < 100
     assert not (tmp_path / "runs/doomed/best.json").exists()
+
+
+def test_a_broken_first_choice_does_not_take_every_starting_point(cli):
+    write_plugin("a-raiser", "raise KeyError('oops')")
+    options = flags(trials=6, fix="sdis=a-raiser,mirror", functions=5, dim=20)
+    assert cli(*options, "--json").json["config"]["sdis"] == "mirror"
