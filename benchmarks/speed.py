@@ -116,11 +116,13 @@ def own_objectives():
             times.append(took / sphere.count * 1e6)
         return median(times)
 
+    classic = {"population_size": 100}
     contenders = [
         ("autode, default", minimize(vectorized=True), "vectorised"),
         ("autode, lshade", minimize(vectorized=True, config="lshade"), "vectorised"),
-        ("minionpy", peers.minionpy_lshade, "vectorised"),
-        ("fcmaes", peers.fcmaes_de_batched, "vectorised"),
+        ("autode, de with N=100", minimize(vectorized=True, config=classic), "vectorised"),
+        ("minionpy L-SHADE", peers.minionpy_lshade, "vectorised"),
+        ("fcmaes, ask and tell with N=100", peers.fcmaes_de_batched, "vectorised"),
         ("scipy", peers.scipy_vectorised, "vectorised"),
         ("autode, default", minimize(), "scalar"),
         ("autode, lshade", minimize(config="lshade"), "scalar"),

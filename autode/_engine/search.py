@@ -18,34 +18,8 @@ from autode._problems.base import Problem
 
 _COORDINATES_BETWEEN_PAUSES = 2_000_000  # Python sees Ctrl-C only between calls of the loop
 _AT = {name: index for index, name in enumerate(STATE.fields or ())}
-_SPENT, _PAUSE_AT, _FINISHED, _PENDING = (
-    _AT[k] for k in ("spent", "pause_at", "finished", "pending")
-)
-# What `_link` and the registry supply anew in each process.
-_LINKED = (
-    "objective",
-    "advance",
-    "host",
-    "addresses",
-    "trusted",
-    "objective_data",
-    "objective_work",
-)
-# What holds nothing between calls of the loop, and so is no part of the saved format.
-_SCRATCH = (
-    "pinned_view",
-    "saved_rng",
-    "sort_space",
-    "sort_counts",
-    "unrepaired",
-    "repaired",
-    "box",
-)
-_SAVED_ARRAYS = [
-    name
-    for name in Run._fields
-    if name not in ("state", "rng", *_LINKED, *_SCRATCH) and not name.endswith("_rows")
-]
+_SPENT, _PAUSE_AT, _FINISHED = _AT["spent"], _AT["pause_at"], _AT["finished"]
+_PENDING, _ASKED, _BATCH = _AT["pending"], _AT["asked"], _AT["batch"]
 
 
 class Search:
@@ -165,15 +139,18 @@ class Search:
 
     def ask(self) -> np.ndarray:
         """A view of the points that await their values. It is empty once the run has finished."""
-        state = self._state
-        if not state[_PENDING]:
+        if not self._state[_PENDING]:
             self._resume(self.budget)
-        asked = state[_AT["asked"]] if state[_PENDING] else 0
-        return (self._run.trials if asked == state[_AT["batch"]] else self._run.spare)[:asked]
+        return self._pending_points()
+
+    def _pending_points(self) -> np.ndarray:
+        state = self._state
+        asked = state[_ASKED] if state[_PENDING] else 0
+        return (self._run.trials if asked == state[_BATCH] else self._run.spare)[:asked]
 
     def tell(self, values: Any) -> None:
         """Take in the values of the points that `ask` gave."""
-        self._run.values[: self._state[_AT["asked"]]] = values
+        self._run.values[: self._state[_ASKED]] = values
         self._resume(0)
 
     def step(self, evaluations: int = 1) -> None:
@@ -183,8 +160,11 @@ class Search:
         if state[_AT["objective"]]:
             self._resume(until)
             return
-        while state[_SPENT] < until and len(points := self.ask()):
-            self.tell(self.problem.evaluate(points))
+        points, values, evaluate = self.ask(), self._run.values, self.problem.evaluate
+        while count := len(points):
+            values[:count] = evaluate(points)
+            self._resume(until)  # tells, and asks again, in one call
+            points = self._pending_points()
 
     def finish(self) -> Result:
         while not self.finished:
