@@ -21,6 +21,17 @@ _AT = {name: index for index, name in enumerate(STATE.fields or ())}
 _SPENT, _PAUSE_AT, _FINISHED = _AT["spent"], _AT["pause_at"], _AT["finished"]
 _PENDING, _ASKED, _BATCH = _AT["pending"], _AT["asked"], _AT["batch"]
 
+# What `_link` and the registry supply anew in each process.
+_LINKED_NUMBERS = ("objective", "advance", "host")
+_LINKED_ARRAYS = ("addresses", "trusted", "objective_data", "objective_work", "box")
+# What holds nothing between calls of the loop, and so is no part of the saved format.
+_SCRATCH = ("pinned_view", "saved_rng", "sort_space", "sort_counts", "unrepaired", "repaired")
+_SAVED_ARRAYS = [
+    name
+    for name in Run._fields
+    if name not in ("state", "rng", *_LINKED_ARRAYS, *_SCRATCH) and not name.endswith("_rows")
+]
+
 
 class Search:
     """A run that can be finished at once, or driven by `ask` and `tell`. It can be pickled.
@@ -72,7 +83,7 @@ class Search:
             "seed": self.seed,
             "native": self._native,
             "generator": run.rng.bit_generator.state,
-            "numbers": {name: numbers[name] for name in _AT if name not in _LINKED},
+            "numbers": {name: numbers[name] for name in _AT if name not in _LINKED_NUMBERS},
             "arrays": {name: getattr(run, name).copy() for name in _SAVED_ARRAYS},
         }
 
