@@ -20,7 +20,7 @@ def test_inherited_shares():
 
 
 def test_infeasible_chance_matches_the_papers_example():
-    # Kononova, Caraffini and Bäck (2020), section 3.2
+    # Kononova, Caraffini and Bäck (2021), section 3.2
     assert theory.infeasible_chance(0.0000201, 500) == pytest.approx(0.01, rel=1e-3)
 
 

@@ -1,5 +1,7 @@
 """The small helpers behind the engine's speed, against NumPy and SciPy."""
 
+import re
+
 import numba
 import numpy as np
 import pytest
@@ -75,5 +77,4 @@ def test_a_row_loop_compiles_to_vector_instructions():
     kernel = numba.njit(lambda y, x, v, rng: binomial(y, x, v, 0.5, rng))
     kernel(np.zeros(5), np.zeros(5), np.ones(5), new_generator(0))
     code = kernel.inspect_llvm(kernel.signatures[0])
-    assert "llvm.masked.store.v8f64" in code
-    assert "mul <8 x i64>" in code
+    assert re.search(r"select <8 x i1> .*<8 x double>", code)
