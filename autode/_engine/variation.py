@@ -87,7 +87,7 @@ def _repair(run: Any, rows: np.ndarray, candidates: np.ndarray, everything: bool
             if (everything or _is_outside(run, candidates[i])) and not run.rejected[i]:
                 run.picked_rows[count] = i
                 count += 1
-        if not count and not s.attempt:
+        if not count and not s.attempt:  # all were just checked, and no operator has run since
             return
         picked = run.picked_rows[:count]
         if not count:

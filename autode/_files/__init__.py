@@ -4,7 +4,14 @@ from autode._files.keys import match_keys
 from autode._files.mappings import read_mapping
 from autode._files.names import checked_name, safe_name
 from autode._files.shipped import shipped
-from autode._files.stored import FORMAT_VERSION, check_format_version, dumps, loads, read_json
+from autode._files.stored import (
+    FORMAT_VERSION,
+    check_format_version,
+    dumps,
+    json_digest,
+    loads,
+    read_json,
+)
 from autode._files.writing import (
     StorageError,
     replacing,
@@ -20,6 +27,7 @@ __all__ = [
     "check_format_version",
     "checked_name",
     "dumps",
+    "json_digest",
     "loads",
     "match_keys",
     "read_json",

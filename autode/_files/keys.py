@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from autode._errors import UsageError, unknown
+from autode._plugins.parameters import normal_form
 
 
 def match_keys(mapping: Mapping[Any, Any], known: Iterable[str], where: str) -> dict[str, Any]:
@@ -14,17 +15,13 @@ def match_keys(mapping: Mapping[Any, Any], known: Iterable[str], where: str) -> 
     if not isinstance(mapping, Mapping):
         raise UsageError(f"In {where}: expected `key: value` pairs, found {mapping!r:.60}.")
     names = list(known)
-    by_folded = {_folded(name): name for name in names}
+    by_folded = {normal_form(name): name for name in names}
     matched: dict[str, Any] = {}
     for key, value in mapping.items():
-        name = key if key in names else by_folded.get(_folded(key))
+        name = key if key in names else by_folded.get(normal_form(str(key)))
         if name is None:
             raise UsageError(f"In {where}: {unknown('key', key, names)}")
         if name in matched:
             raise UsageError(f"In {where}: the key {name!r} is given twice. Remove one.")
         matched[name] = value
     return matched
-
-
-def _folded(key: object) -> str:
-    return "".join(str(key).casefold().replace("-", " ").replace("_", " ").split())

@@ -1,5 +1,6 @@
 """The JSON that autode stores: strict, lossless and versioned."""
 
+import hashlib
 import json
 import math
 import os
@@ -90,3 +91,8 @@ def _restored(value: Any) -> Any:
     if isinstance(value, list):
         return [_restored(item) for item in value]
     return value
+
+
+def json_digest(value: Any) -> str:
+    """Journals are keyed by this: its values must never change."""
+    return hashlib.sha256(dumps(value).encode()).hexdigest()[:16]

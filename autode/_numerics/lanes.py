@@ -6,7 +6,6 @@ instructions: a result cannot depend on its neighbours. Products may fuse with s
 other liberty with IEEE arithmetic.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from pathlib import Path
@@ -136,9 +135,8 @@ def _define_operators() -> None:
     for name, sign in {"lt": "<", "gt": ">", "eq": "=="}.items():
         compare = [getattr(operator, name)]
         _define_operator(compare, MASK, lambda b, x, y, s=sign: b.fcmp_ordered(s, x, y))
-    for function, emit in {abs: _llvm("fabs"), math.sqrt: _llvm("sqrt")}.items():
-        _declare(function, lambda *kinds: FLOATS if kinds == (FLOATS,) else None)
-        lower_builtin(function, FLOATS)(_on_reals(emit))
+    _declare(abs, lambda *kinds: FLOATS if kinds == (FLOATS,) else None)
+    lower_builtin(abs, FLOATS)(_on_reals(_llvm("fabs")))
 
 
 _define_operators()
@@ -152,7 +150,6 @@ def where(condition: Any, a: Real, b: Real) -> Real:
 
 @_elementwise(_llvm("sqrt"))
 def sqrt(x: Real) -> Real:
-    """Unlike `math.sqrt`, this takes lanes in plain Python too."""
     return np.sqrt(x)
 
 

@@ -132,10 +132,10 @@ class Registry:
         return registry
 
     def _fingerprint(self, declared: Any, owner: str) -> str:
-        source = self.files[owner].digest if owner in self.files else None
         if not isinstance(declared, Operator):
             from autode._problems.fingerprint import fingerprint
 
+            source = self.files[owner].digest if owner in self.files else None
             # Its data count too: a suite's file may read them from another.
             return fingerprint((source, declared))
         function = declared.function

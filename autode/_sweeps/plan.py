@@ -1,6 +1,5 @@
 """What a sweep runs. A study folder keeps this, so its report needs no plugins."""
 
-import hashlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
@@ -9,18 +8,13 @@ from typing import Any, NamedTuple
 
 from autode._errors import UsageError
 from autode._execution import RunSpec, Task, derive_seed
-from autode._files import FORMAT_VERSION, dumps, read_json, write_json
+from autode._files import FORMAT_VERSION, json_digest, read_json, write_json
 from autode._study import StudyFolder
 
 JOURNAL = "runs"
 
 _FILE = "plan.json"
 _SELF_EXPLAINING = ("config", "preset", "algorithm", "mutation", "crossover", "sdis", "adaptation")
-
-
-def digest(value: Any) -> str:
-    """Journals are keyed by this: its values must never change."""
-    return hashlib.sha256(dumps(value).encode()).hexdigest()[:16]
 
 
 def describe(values: Mapping[str, Any]) -> str:
@@ -95,7 +89,7 @@ class Experiment:
         All configurations meet the same seeds.
         """
         shared = (self.suite, self.budget, self.seed, self.detail)
-        stems = [digest((shared, c.config, c.plugins)) for c in self.configurations]
+        stems = [json_digest((shared, c.config, c.plugins)) for c in self.configurations]
         problems = product(range(self.repeats), self.dims, self.functions, self.instances)
         for repeat, dim, function, instance in problems:
             seed = derive_seed(self.seed, function, dim, instance, repeat)
@@ -128,7 +122,7 @@ class Plan:
             for e in self.experiments
         ]
         configs = [[each.config for each in e.configurations] for e in self.experiments]
-        return digest((designs, configs))[:6]
+        return json_digest((designs, configs))[:6]
 
     def store(self, folder: StudyFolder) -> None:
         write_json(folder.path / _FILE, {"format_version": FORMAT_VERSION, **asdict(self)})

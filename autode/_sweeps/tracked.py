@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from autode._sweeps.plan import Plan, digest
+from autode._files import json_digest
+from autode._sweeps.plan import Plan
 from autode._sweeps.report import SweepResult, design
 from autode._tracking import TrackedRun
 
@@ -28,7 +29,7 @@ def tracked_sweep(name: str, plan: Plan, result: SweepResult, files: list[str]) 
         for label in shown.index[: max(1, MOST_CHILDREN // len(plan.experiments))]:
             config = by_label[label].config
             metrics = _metrics(parts.get_group(label)) | _bias(result, experiment.name, label)
-            key = digest([experiment.name, label, config])
+            key = json_digest([experiment.name, label, config])
             children.append(TrackedRun(key, prefix + label, config, metrics))
     metrics = _metrics(result.table) | {"crashes": result.crashes}
     if len(children) == 1:

@@ -1,12 +1,11 @@
 """Everything that decides a study's results. It is stored as the study's identity."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from autode._execution import RunSpec, Task, derive_seed
-from autode._files import dumps, safe_name
+from autode._files import json_digest, safe_name
 from autode._space.definition import Definition
 from autode._tuning.objectives import Objective
 
@@ -70,7 +69,7 @@ class Plan:
 
 
 def digest(value: Any) -> str:
-    return hashlib.sha256(dumps(_sorted(value)).encode()).hexdigest()[:16]
+    return json_digest(_sorted(value))
 
 
 def _sorted(value: Any) -> Any:

@@ -3,11 +3,11 @@
 `instances` supplies the constants. Linear maps that follow one another arrive as one matrix.
 """
 
-from math import inf, pi, sqrt
+from math import inf, pi
 
 from autode._jit import helper
 from autode._numerics.lane_memory import Pointer
-from autode._numerics.lanes import Real, nearest, spread, where
+from autode._numerics.lanes import Real, nearest, spread, sqrt, where, zeros
 from autode._numerics.vector_math import exp, haversine, maximum, minimum, normal_log
 from autode._problems.bbob.kernel import Block
 from autode._problems.bbob.transforms import multiply, oscillate, oscillated, power, scale, skew
@@ -24,7 +24,7 @@ def _rotated(b: Block) -> Pointer:
 
 @helper
 def _squares(z: Pointer, weights: Pointer, n: int) -> Real:
-    total = spread(0.0)
+    total = zeros()
     for i in range(n):
         total += weights[i] * z[i] * z[i]
     return total
@@ -33,7 +33,7 @@ def _squares(z: Pointer, weights: Pointer, n: int) -> Real:
 @helper
 def _cosine_ripples(z: Pointer, n: int) -> Real:
     """10 (n - sum cos(2 pi z)), without its cancellation."""
-    total = spread(0.0)
+    total = zeros()
     for i in range(n):
         total += haversine(z[i])
     return 20.0 * total
@@ -48,7 +48,7 @@ def _valley(x: Real, following: Real) -> Real:
 
 @helper
 def _valleys(z: Pointer, n: int, factor: float, offset: float) -> Real:
-    total = spread(0.0)
+    total = zeros()
     for i in range(n - 1):
         total += _valley(factor * z[i] + offset, factor * z[i + 1] + offset)
     return total
@@ -84,7 +84,7 @@ def bueche_rastrigin(b: Block) -> Real:
 
 @helper
 def linear_slope(b: Block) -> Real:
-    total = spread(0.0)
+    total = zeros()
     for i in range(b.n):
         total += maximum(b.scales[i] * b.z[i], 0.0)
     return total
@@ -143,7 +143,7 @@ def different_powers(b: Block) -> Real:
     z, logs = _rotated(b), b.z
     for i in range(b.n):
         logs[i] = normal_log(abs(z[i]))
-    total = spread(0.0)
+    total = zeros()
     for i in range(b.n):
         total += z[i] * z[i] * exp(b.scales[i] * logs[i])
     return sqrt(total)
@@ -179,7 +179,7 @@ def weierstrass(b: Block) -> Real:
     z = _rotated(b)
     oscillate(z, b.z, b.n)
     z = multiply(b.second, z, b.z, b.n)
-    total = spread(0.0)
+    total = zeros()
     for i in range(b.n):
         total += _six_waves(z[i]) + _six_waves(3.0**6 * z[i]) * 0.5**6
     mean = total * (2.0 / b.n)
@@ -194,7 +194,7 @@ def schaffer(b: Block) -> Real:
     for i in range(b.n - 1):
         z[i] = z[i] * z[i] + z[i + 1] * z[i + 1]
         logs[i] = normal_log(z[i])
-    total = spread(0.0)
+    total = zeros()
     for i in range(b.n - 1):
         total += sqrt(sqrt(z[i])) * (1.0 + haversine(50.0 / pi * exp(0.1 * logs[i])))
     mean = total / (b.n - 1)
@@ -204,7 +204,7 @@ def schaffer(b: Block) -> Real:
 @helper
 def griewank_rosenbrock(b: Block) -> Real:
     z = _rotated(b)
-    total = spread(0.0)
+    total = zeros()
     for i in range(b.n - 1):
         s = _valley(z[i] + 0.5, z[i + 1] + 0.5)
         total += s * (1 / 4000) + 2.0 * haversine(s * (0.5 / pi))  # s / 4000 + 1 - cos(s)
@@ -214,7 +214,7 @@ def griewank_rosenbrock(b: Block) -> Real:
 @helper
 def schwefel(b: Block) -> Real:
     scale(b.z, b.weights, b.n)
-    total = penalty = previous = spread(0.0)
+    total = penalty = previous = zeros()
     for i in range(b.n):
         z = 100.0 * (b.scales[i] * (b.z[i] + 0.25 * previous) + SCHWEFEL_OPTIMUM)
         previous = b.z[i]
@@ -246,7 +246,7 @@ def _sawteeth(x: Real) -> Real:
 
     With d the distance for an odd j, that term and the next add up to min(2 d, 1/2) / 2**j.
     """
-    total, weight = spread(0.0), 1.0
+    total, weight = zeros(), 1.0
     x *= 2.0
     for _ in range(16):
         total += weight * minimum(abs(x - nearest(x)), 0.25)
@@ -258,7 +258,7 @@ def _sawteeth(x: Real) -> Real:
 @helper
 def katsuura(b: Block) -> Real:
     z = _rotated(b)
-    log_product = spread(0.0)
+    log_product = zeros()
     for start in range(0, b.n, 64):  # so few factors cannot overflow
         product = spread(1.0)
         for i in range(start, min(start + 64, b.n)):
@@ -272,7 +272,7 @@ def lunacek(b: Block) -> Real:
     scale(b.z, b.scales, b.n)
     steepness = b.parameter
     distance = LUNACEK_OPTIMUM + sqrt((LUNACEK_OPTIMUM**2 - 1.0) / steepness)  # mu0 - mu1
-    near = far = spread(0.0)
+    near = far = zeros()
     for i in range(b.n):
         near += b.z[i] * b.z[i]
         far += (b.z[i] + distance) * (b.z[i] + distance)

@@ -16,7 +16,7 @@ from autode._numerics.lane_memory import (
     new_scratch,
     store,
 )
-from autode._numerics.lanes import WIDTH, Real, spread
+from autode._numerics.lanes import WIDTH, Real, zeros
 from autode._numerics.vector_math import maximum
 from autode._problems.base import OBJECTIVE_SIGNATURE
 
@@ -64,7 +64,7 @@ def new_work(dim: int) -> np.ndarray:
 def _load_block(points: np.ndarray, start: int, data: np.ndarray, work: np.ndarray) -> Block:
     n = points.shape[1]
     z, shift = lanes_at(work, 0), floats_at(data, 2)
-    penalty = spread(0.0)
+    penalty = zeros()
     for i in range(n):
         x = load_column(points, start, i)
         z[i] = x - shift[i]

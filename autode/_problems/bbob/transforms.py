@@ -1,10 +1,10 @@
 """The maps of the search space that the BBOB functions share."""
 
-from math import pi, sqrt
+from math import pi
 
 from autode._jit import helper
 from autode._numerics.lane_memory import Pointer
-from autode._numerics.lanes import Real, spread, where
+from autode._numerics.lanes import Real, sqrt, where, zeros
 from autode._numerics.vector_math import exp, haversine, normal_log, small_exp
 
 _TURN = 1 / (2 * pi)
@@ -15,7 +15,7 @@ def multiply(matrix: Pointer, z: Pointer, out: Pointer, n: int) -> Pointer:
     """out = matrix @ z. Five rows at a time share each load and hide each other's latency."""
     for a in range(0, n, 5):
         b, c, d, e = min(a + 1, n - 1), min(a + 2, n - 1), min(a + 3, n - 1), min(a + 4, n - 1)
-        sum_a = sum_b = sum_c = sum_d = sum_e = spread(0.0)
+        sum_a = sum_b = sum_c = sum_d = sum_e = zeros()
         for j in range(n):
             sum_a += matrix[a * n + j] * z[j]
             sum_b += matrix[b * n + j] * z[j]
