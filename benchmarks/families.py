@@ -16,7 +16,7 @@ import numpy as np
 import autode
 from autode._record.measures import MEASURED, Goal
 from autode._record.references import References
-from autode._record.runs import Run
+from autode._record.runs import RecordedRun
 from autode._record.scores import gain, scores
 from autode._record.tuning import instance_in
 from autode._studies.tuning.starts import RESTARTING_SHADE
@@ -33,7 +33,7 @@ def run_of(problem, config, instance, seed):
     result = autode.run(problem, config, budget="200n", seed=seed)
     measures = {name: getattr(result, name) for name in MEASURED}
     place = {"function": "f", "instance": instance, "dim": problem.dim, "seed": seed}
-    return Run(**place, **measures, trace=result.trace.tolist())
+    return RecordedRun(**place, **measures, trace=result.trace.tolist())
 
 
 def real(name, count):
@@ -59,7 +59,7 @@ def made_up(levels, rng):
 def coverage(table, length, draws, rng):
     """Of the score, with its mean half-width, and of the gain."""
     truth, found = table.mean(axis=(1, 2)), []
-    blank = Run(**dict.fromkeys(MEASURED, 1), function="f", instance=1, dim=1, seed=0)
+    blank = RecordedRun(**dict.fromkeys(MEASURED, 1), function="f", instance=1, dim=1, seed=0)
     blank = replace(blank, hits=[np.inf], relative=table.max() > 1)
     places = [instance_in("test", block, length) for block in range(BLOCKS)]
     for _ in range(draws):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from autode._record.measures import MEASURES, SOLVED, TIE_BREAK, log_error
 from autode._record.references import References
-from autode._record.runs import Run
+from autode._record.runs import RecordedRun
 
 # Shares of the budget. Journals hold bounds by their position in this list.
 CHECKPOINTS = (*(2 ** (k / 2) / 128 for k in range(9)), *(k / 16 for k in range(3, 13)), 7 / 8)
@@ -43,7 +43,7 @@ class Cap:
             return [[math.inf] * count for count in range(1, runs + 1)]
         return [[share] * runs for share in (*CHECKPOINTS, math.inf)]
 
-    def bounds(self, runs: Sequence[Run], finished: Sequence[bool]) -> CostBounds:
+    def bounds(self, runs: Sequence[RecordedRun], finished: Sequence[bool]) -> CostBounds:
         """`runs` are the first of the block. The upper bound takes the others to be like them."""
         measured = [self.references.applied(each) for each in runs]
         most = [MEASURES[self.performance].cost(each) for each in measured]
@@ -68,7 +68,7 @@ class Cap:
         at_own_pace = _at_own_pace(progress)
         return at_own_pace if at_own_pace > self.limit else None
 
-    def _least(self, run: Run, cost: float) -> float:
+    def _least(self, run: RecordedRun, cost: float) -> float:
         share = max(run.spent, 1) / run.budget
         if self.performance == "ert":
             return min(cost, math.log10(share)) - TIE_BREAK

@@ -26,7 +26,7 @@ from autode._optimizers.engine.run import Search
 from autode._plugins.registry import BUILT_IN, Registry, using
 from autode._pool import resign
 from autode._record.measures import MEASURED
-from autode._record.runs import Run
+from autode._record.runs import RecordedRun
 from autode._statistics.shares import arm_counts
 
 TIMEOUT_VARIABLE = "AUTODE_OPERATOR_TIMEOUT"
@@ -70,7 +70,7 @@ class Runner:
 
     def _capped(self, task: Task, cap: Cap) -> Outcome:
         searches = [self._begun(spec) for spec in task.runs]
-        runs: dict[int, Run] = {}
+        runs: dict[int, RecordedRun] = {}
         progress: list[CostBounds] = []
         estimate = None
         for shares in cap.stages(len(searches)):
@@ -111,11 +111,11 @@ class Runner:
         search.advance(share * search.budget)
 
 
-def _as_run(spec: RunSpec, search: Search, detail: Collection[str]) -> Run:
+def _as_run(spec: RunSpec, search: Search, detail: Collection[str]) -> RecordedRun:
     result = search.result()
     arms = arm_counts(result.history) if "trace" in detail else None
     slices = [each.spent for each in result.slices] if "trace" in detail else None
-    return Run(
+    return RecordedRun(
         function=spec.function,
         instance=spec.instance,
         dim=search.problem.dim,

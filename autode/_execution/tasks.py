@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from autode._errors import UsageError
 from autode._pool import one_blas_thread
-from autode._record.runs import DETAILS, Run
+from autode._record.runs import DETAILS, RecordedRun
 
 if TYPE_CHECKING:
     from autode._execution.capping import Cap, CostBounds
@@ -49,7 +49,7 @@ class Outcome:
     cap stopped the runs, they are unfinished, and `estimate` is their likely mean cost.
     """
 
-    runs: list[Run] = field(default_factory=list)
+    runs: list[RecordedRun] = field(default_factory=list)
     crash: str | None = None
     seconds: float = field(default=0.0, compare=False)
     progress: Sequence["CostBounds"] = ()

@@ -7,7 +7,7 @@ from typing import Any
 import pluggy
 
 from autode._plugins.declarations import Operator
-from autode._problems.suite import Suite
+from autode._problems.suite import BaseSuite
 
 hookspec = pluggy.HookspecMarker("autode")
 hookimpl = pluggy.HookimplMarker("autode")
@@ -72,14 +72,14 @@ def autode_restarts() -> list[Operator] | None:
 
 
 @hookspec
-def autode_suites() -> list[Suite] | None:
+def autode_suites() -> list[BaseSuite] | None:
     """Suites of problems."""
 
 
 def kind_of(declared: object) -> str | None:
     if isinstance(declared, Operator):
         return declared.kind
-    return "suite" if isinstance(declared, Suite) else None
+    return "suite" if isinstance(declared, BaseSuite) else None
 
 
 def offering(values: Iterable[object]) -> SimpleNamespace:

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from autode._problems.suite import FunctionId, Suite
+from autode._problems.suite import BaseSuite, FunctionId
 
 if TYPE_CHECKING:
     from autode._problems.base import Problem
 
 
 def problem(
-    suite: str | Suite,
+    suite: str | BaseSuite,
     function: FunctionId | None = None,
     *,
     instance: int = 1,
@@ -34,5 +34,5 @@ def problem(
     """
     from autode._plugins.registry import current
 
-    found = suite if isinstance(suite, Suite) else current().get("suite", suite)
+    found = suite if isinstance(suite, BaseSuite) else current().get("suite", suite)
     return found.problem(function, instance, dim)

@@ -20,7 +20,7 @@ from autode._plugins.declarations import Operator
 from autode._plugins.hooks import HOOK_OF_KIND, collect, kind_of, offering
 from autode._plugins.parameters import Choice
 from autode._plugins.sources import PluginFile, describe_failure, digest_of_sources
-from autode._problems.suite import Suite
+from autode._problems.suite import BaseSuite
 
 BUILT_IN = "autode"
 
@@ -307,7 +307,7 @@ def plugins_in_scope(
 ) -> Iterator[Registry]:
     """Know the folder's plugins, and `suite` if it is a suite object, during the block only."""
     registry = current()
-    is_new = isinstance(suite, Suite) and suite not in registry.all("suite")
+    is_new = isinstance(suite, BaseSuite) and suite not in registry.all("suite")
     if plugin_dir is not None or is_new:
         registry = Registry.from_shipment(registry.shipment())
     if plugin_dir is not None:

@@ -30,7 +30,7 @@ from autode._problems import own_suite
 from autode._problems.base import Problem
 from autode._problems.objective import BatchCall
 from autode._problems.own_suite import Objective
-from autode._problems.suite import FunctionId, Suite
+from autode._problems.suite import BaseSuite, FunctionId
 
 _FIXED_POINTS = 3
 _DIGITS = 10  # another processor may round the last ones otherwise
@@ -81,7 +81,9 @@ def contents_of(functions: object) -> Contents:
     return Contents(digest, reader.named_files(), bool(reader.unread))
 
 
-def fingerprint(suite: Suite, functions: Sequence[FunctionId], *, call: bool = True) -> Fingerprint:
+def fingerprint(
+    suite: BaseSuite, functions: Sequence[FunctionId], *, call: bool = True
+) -> Fingerprint:
     """The key of these functions of the suite. Each is called 7 times, or 13 if it is noisy.
 
     It is the same in every process, however often the objectives have run.

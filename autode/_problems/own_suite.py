@@ -128,7 +128,7 @@ class Objective:
         return f"<Objective {self.name}, dim {len(self._box.lower)}>"
 
 
-class Suite(suite.Suite):
+class Suite(suite.BaseSuite):
     """Several problems of your own, for `autode.tune`, `autode.sweep` and `--suite NAME`.
 
     Tuning looks for one configuration that does well on all of them. A plain `Objective` is tested

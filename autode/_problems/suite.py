@@ -53,7 +53,7 @@ def whole_number(value: Any, what: str, least: int, most: int) -> int:
     return int(value)
 
 
-class Suite:
+class BaseSuite:
     """Subclasses set the attributes and define `make`."""
 
     name: str

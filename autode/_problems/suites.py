@@ -5,13 +5,13 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 from autode._errors import UsageError
-from autode._problems.suite import FunctionId, Suite
+from autode._problems.suite import BaseSuite, FunctionId
 
 if TYPE_CHECKING:
     from autode._problems.base import Problem
 
 
-class _Bbob(Suite):
+class _Bbob(BaseSuite):
     name = "bbob"
     description = "COCO's 24 noiseless functions on [-5, 5]^n, compiled"
     functions = tuple(range(1, 25))
@@ -33,7 +33,7 @@ class _Bbob(Suite):
         return BbobProblem(function, instance, dim)
 
 
-class _MaBbob(Suite):
+class _MaBbob(BaseSuite):
     name = "ma-bbob"
     description = "Affine mixtures of the BBOB functions, a new one in each instance, compiled"
     functions = (1,)
@@ -47,7 +47,7 @@ class _MaBbob(Suite):
         return MixtureProblem(instance, dim)
 
 
-class _F0(Suite):
+class _F0(BaseSuite):
     name = "f0"
     description = "Uniform noise on [0, 1]^n, which shows an algorithm's structural bias"
     functions = (0,)
@@ -80,7 +80,7 @@ class _SboxCost(_IohBbob):
     problem_class = "SBOX"
 
 
-class _Cec2022(Suite):
+class _Cec2022(BaseSuite):
     name = "cec2022"
     description = "The 12 functions of the CEC 2022 competition on [-100, 100]^n, through ioh"
     functions = tuple(range(1, 13))

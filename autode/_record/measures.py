@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from autode._errors import unknown
 
 if TYPE_CHECKING:
-    from autode._record.runs import Run
+    from autode._record.runs import RecordedRun
 
 SOLVED = 1e-8
 WORST_ERROR = 1e12
@@ -48,7 +48,7 @@ class Measured:
 MEASURED = tuple(each.name for each in fields(Measured))
 
 
-def log_error(run: "Run") -> float:
+def log_error(run: "RecordedRun") -> float:
     """log10 of the final error, which is clipped to [1e-8, 1e12]."""
     error = run.error
     if error < -SOLVED and run.relative:  # it beat the pilots, which counts for as much
@@ -56,7 +56,7 @@ def log_error(run: "Run") -> float:
     return math.log10(min(max(error, SOLVED), WORST_ERROR) if error == error else WORST_ERROR)
 
 
-def log_runtime(run: "Run") -> float:
+def log_runtime(run: "RecordedRun") -> float:
     """log10 of the share of the budget that reaching the target took; a miss counts as ten."""
     return math.log10(min(run.runtime / run.budget, FAILURE_PENALTY))
 
@@ -66,7 +66,7 @@ class Measure:
     """A number by which runs are compared or described."""
 
     label: str
-    value: Callable[["Run"], float]
+    value: Callable[["RecordedRun"], float]
     margin: float | None = None  # a smaller difference is of no interest; None: it judges nothing
     higher_is_better: bool = False
     span: float = 0.0  # how much worse a failure can make one run's value
@@ -84,7 +84,7 @@ class Measure:
     def cost_label(self) -> str:
         return f"1 - {self.label}" if self.higher_is_better else self.label
 
-    def cost(self, run: "Run") -> float:
+    def cost(self, run: "RecordedRun") -> float:
         """What tuning minimises for one run. AOCC breaks the ties of the other measures."""
         value = self.value(run)
         return 1 - value if self.higher_is_better else value + TIE_BREAK * (1 - run.aocc)
@@ -165,11 +165,11 @@ class Goal:
     def crash_costs(self) -> list[float]:
         return [self.measure.worst or 0.0, 1.0][: 1 + self.with_pois]
 
-    def is_at_worst(self, runs: Iterable["Run"]) -> bool:
+    def is_at_worst(self, runs: Iterable["RecordedRun"]) -> bool:
         """Whether every run has the worst cost, as when none found a feasible point."""
         return all(self.measure.cost(run) >= self.crash_costs[0] for run in runs)
 
-    def costs(self, runs: Sequence["Run"]) -> list[float]:
+    def costs(self, runs: Sequence["RecordedRun"]) -> list[float]:
         """The mean cost of some runs, and then their mean POIS if that is a goal too."""
         costs = [fmean(map(self.measure.cost, runs))]
         return [*costs, fmean(each.pois for each in runs)] if self.with_pois else costs

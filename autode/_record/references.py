@@ -14,7 +14,7 @@ import numpy as np
 from autode._errors import OperatorError
 from autode._record import compat
 from autode._record.folder import StudyFolder
-from autode._record.runs import FinishedTask, FunctionId, Run
+from autode._record.runs import FinishedTask, FunctionId, RecordedRun
 from autode._statistics.runtimes import TARGETS
 
 PILOT_JOURNAL = "pilot"
@@ -46,7 +46,7 @@ class _Scale(NamedTuple):
 class References:
     """Gives the runs on problems with no known optimum their errors, and all that follows."""
 
-    def __init__(self, pilots: Iterable[Run] = (), rule: _Rule | None = None) -> None:
+    def __init__(self, pilots: Iterable[RecordedRun] = (), rule: _Rule | None = None) -> None:
         """`rule` replaces today's rule for the best value and the unit."""
         by_problem: dict[tuple[FunctionId, int, int], list[np.ndarray]] = {}
         for run in pilots:
@@ -98,7 +98,7 @@ class References:
             for function in functions
         ]
 
-    def applied(self, run: Run) -> Run:
+    def applied(self, run: RecordedRun) -> RecordedRun:
         """The run as if the pilots' best were its optimum. Any other run is left as it is."""
         if _problem(run) not in self._scales:
             return run
@@ -160,5 +160,5 @@ def _below_cliffs(gaps: np.ndarray) -> np.ndarray:
     return gaps[:end]
 
 
-def _problem(run: Run) -> tuple[FunctionId, int, int]:
+def _problem(run: RecordedRun) -> tuple[FunctionId, int, int]:
     return run.function, run.instance, run.dim

@@ -28,7 +28,7 @@ class _RunIdentity(Stored):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Run(Measured, _RunIdentity):
+class RecordedRun(Measured, _RunIdentity):
     """Which run it was, its measures, and its details. It holds built-in types only."""
 
     x: list[float] | None = None
@@ -72,7 +72,7 @@ class FinishedTask(Stored):
     key: str
     seconds: float
     crash: str | None
-    runs: list[Run] = stored("records")
+    runs: list[RecordedRun] = stored("records")
 
 
 def function_name(function: FunctionId) -> str:
@@ -83,9 +83,9 @@ def last_line(traceback: str) -> str:
     return traceback.strip().splitlines()[-1]
 
 
-def undercut_warnings(runs: Iterable[Run]) -> list[str]:
+def undercut_warnings(runs: Iterable[RecordedRun]) -> list[str]:
     """A sentence for each function of which a run found a value below the declared optimum."""
-    lowest: dict[FunctionId, Run] = {}
+    lowest: dict[FunctionId, RecordedRun] = {}
     for run in runs:
         if run.is_undercut and run.error <= lowest.get(run.function, run).error:
             lowest[run.function] = run

@@ -9,7 +9,7 @@ from operator import attrgetter
 import numpy as np
 
 from autode._record.measures import AVERAGED, MEASURES, SOLVED, Goal
-from autode._record.runs import FunctionId, Run
+from autode._record.runs import FunctionId, RecordedRun
 from autode._record.tuning import (
     FunctionRow,
     Gain,
@@ -48,7 +48,7 @@ class Sample:
 
     config: StoredConfig
     key: str
-    runs: list[Run]
+    runs: list[RecordedRun]
     crash: str | None = None
 
     def scored(self, goal: Goal) -> Scored:
@@ -72,17 +72,17 @@ def enough_blocks(problems: int) -> int:
 
 
 def by_problem(
-    runs: Sequence[Run], goal: Goal | None = None
-) -> dict[tuple[FunctionId, int | None], list[Run]]:
+    runs: Sequence[RecordedRun], goal: Goal | None = None
+) -> dict[tuple[FunctionId, int | None], list[RecordedRun]]:
     """The runs of each function and dimension. A family is one problem, whatever its dimensions."""
-    groups: dict[tuple[FunctionId, int | None], list[Run]] = {}
+    groups: dict[tuple[FunctionId, int | None], list[RecordedRun]] = {}
     for run in runs:
         dim = None if goal and run.function in goal.families else run.dim
         groups.setdefault((run.function, dim), []).append(run)
     return groups
 
 
-def scores(runs: Sequence[Run], goal: Goal) -> Scores:
+def scores(runs: Sequence[RecordedRun], goal: Goal) -> Scores:
     table = _table(runs, attrgetter("aocc"), goal)
     aocc = mean_interval(table, span=MEASURES["aocc"].span * _doubt(table, goal))
     highest = 2.0 if any(run.relative for run in runs) else 1.0
@@ -98,8 +98,8 @@ def scores(runs: Sequence[Run], goal: Goal) -> Scores:
 
 
 def gain(
-    ours: Sequence[Run],
-    theirs: Sequence[Run],
+    ours: Sequence[RecordedRun],
+    theirs: Sequence[RecordedRun],
     goal: Goal,
     family: int = 1,
     first_look: int | None = None,
@@ -134,7 +134,9 @@ def is_level(ours: Sample, leader: Sample, goal: Goal) -> bool:
     return is_near and not is_ahead(leader, ours, goal)
 
 
-def speedup(ours: Sequence[Run], theirs: Sequence[Run], goal: Goal) -> Speedup | None:
+def speedup(
+    ours: Sequence[RecordedRun], theirs: Sequence[RecordedRun], goal: Goal
+) -> Speedup | None:
     """Their ERT over ours, as a geometric mean over problems, with a jackknife interval.
 
     The target is the least power of ten that both reached at least twice on every problem.
@@ -164,7 +166,7 @@ def speedup(ours: Sequence[Run], theirs: Sequence[Run], goal: Goal) -> Speedup |
     return Speedup(ratio=Interval(*ratio.tolist()), target=float(TARGETS[target]))
 
 
-def _effort(run: Run, target: int) -> tuple[float, bool]:
+def _effort(run: RecordedRun, target: int) -> tuple[float, bool]:
     """The budget that a run spent on a target, and whether it reached it."""
     hit = (run.hits or [])[target]
     return min(hit, run.budget), hit < np.inf
@@ -266,7 +268,7 @@ def method_of_tests(first_look: int | None) -> str:
     ) + (looks if first_look else "")
 
 
-def _gain(found: Comparison, runs: Sequence[Run], goal: Goal) -> Gain:
+def _gain(found: Comparison, runs: Sequence[RecordedRun], goal: Goal) -> Gain:
     """Runs that all got nowhere are level, but that shows nothing about their configurations."""
     is_blind = goal.is_at_worst(runs)
     # Very few instances give no interval, so it has the widest that there could be.
@@ -282,7 +284,7 @@ def _gain(found: Comparison, runs: Sequence[Run], goal: Goal) -> Gain:
     )
 
 
-def _of_itself(found: Gain | None, runs: Sequence[Run], goal: Goal) -> Gain | None:
+def _of_itself(found: Gain | None, runs: Sequence[RecordedRun], goal: Goal) -> Gain | None:
     """No run, seen or unseen, can tell a configuration from itself."""
     if found is None or goal.is_at_worst(runs):
         return found
@@ -291,7 +293,9 @@ def _of_itself(found: Gain | None, runs: Sequence[Run], goal: Goal) -> Gain | No
     )
 
 
-def _table(runs: Sequence[Run], value: Callable[[Run], object], goal: Goal) -> np.ndarray:
+def _table(
+    runs: Sequence[RecordedRun], value: Callable[[RecordedRun], object], goal: Goal
+) -> np.ndarray:
     """A column for each problem, and rows that are independent of each other.
 
     A row is a block. In a family it is an instance, with the mean over its seeds. Problems that
@@ -310,7 +314,7 @@ def _table(runs: Sequence[Run], value: Callable[[Run], object], goal: Goal) -> n
     return np.array(columns).swapaxes(0, 1)
 
 
-def _merits(runs: Sequence[Run], goal: Goal) -> np.ndarray:
+def _merits(runs: Sequence[RecordedRun], goal: Goal) -> np.ndarray:
     return -_table(runs, goal.measure.cost, goal)
 
 
@@ -321,7 +325,7 @@ def _doubt(table: np.ndarray, goal: Goal) -> float:
     return max(1 - table.size / _RUNS_THAT_SHOW_FAILURES, least)
 
 
-def _ert(runs: Sequence[Run]) -> float:
+def _ert(runs: Sequence[RecordedRun]) -> float:
     return float(ert([[run.runtime] for run in runs], [run.budget for run in runs])[0])
 
 

@@ -17,7 +17,7 @@ from autode._pool import ONE_THREAD_ENVIRONMENT, one_blas_thread
 from autode._problems import own_suite
 from autode._problems.compat import version_1_key
 from autode._problems.fingerprint import Fingerprint, fingerprint
-from autode._problems.suite import FunctionId, Suite
+from autode._problems.suite import BaseSuite, FunctionId
 from autode._record import StudyFolder, json_digest
 from autode._record.compat import tuning as compat
 from autode._record.tuning import usual_instances
@@ -87,7 +87,9 @@ def _fingerprint(registry: Registry, name: str, functions: Sequence[FunctionId])
         return _of_instances(suite, functions)
 
 
-def _of_instances(suite: Suite, functions: Sequence[FunctionId], call: bool = True) -> Fingerprint:
+def _of_instances(
+    suite: BaseSuite, functions: Sequence[FunctionId], call: bool = True
+) -> Fingerprint:
     """A family counts by its instances, each in its place, whatever made them."""
     if not isinstance(suite, own_suite.Suite) or not suite.families.keys() & functions:
         return fingerprint(suite, functions, call=call)

@@ -14,7 +14,7 @@ import numpy as np
 from autode._errors import UsageError, unknown
 from autode._record import StudyFolder, safe_name
 from autode._record.reading import TuningRecord
-from autode._record.runs import FinishedTask, FunctionId, Run
+from autode._record.runs import FinishedTask, FunctionId, RecordedRun
 from autode._record.stored import JsonObject
 from autode._record.sweeps import JOURNAL, SweepPlan
 from autode._record.tuning import StoredConfig, label_of
@@ -48,7 +48,7 @@ class ConfigurationRuns(NamedTuple):
     suite: str
     label: str
     config: StoredConfig
-    runs: Sequence[Run]
+    runs: Sequence[RecordedRun]
 
 
 def export(study: str | Path, format_name: str, to: str | Path | None = None) -> Exported:
@@ -122,15 +122,15 @@ def _benchmarked(folder: StudyFolder) -> list[ConfigurationRuns]:
     return [each for each in found if each.runs]
 
 
-def _by_problem(runs: Iterable[Run]) -> dict[FunctionId, dict[int, list[Run]]]:
+def _by_problem(runs: Iterable[RecordedRun]) -> dict[FunctionId, dict[int, list[RecordedRun]]]:
     """Runs by function, then by dimension."""
-    nested: dict[FunctionId, dict[int, list[Run]]] = {}
+    nested: dict[FunctionId, dict[int, list[RecordedRun]]] = {}
     for run in runs:
         nested.setdefault(run.function, {}).setdefault(run.dim, []).append(run)
     return nested
 
 
-def _progress_rows(run: Run) -> list[tuple[int, float]]:
+def _progress_rows(run: RecordedRun) -> list[tuple[int, float]]:
     """(evaluations, best so far), from evaluation 1 to the last, as both formats' readers need."""
     rows = {1: np.inf} | {int(spent): float(best) for spent, best in run.error_curve}
     rows.setdefault(run.spent, min(rows.values()))
@@ -142,7 +142,7 @@ def _swept(folder: StudyFolder) -> Iterator[ConfigurationRuns]:
     finished = {each.key: each.runs for each in folder.journal(JOURNAL).entries(FinishedTask)}
     for experiment in plan.experiments:
         section = experiment.name if len(plan.experiments) > 1 else ""
-        runs: dict[str, list[Run]] = {each.label: [] for each in experiment.configurations}
+        runs: dict[str, list[RecordedRun]] = {each.label: [] for each in experiment.configurations}
         for planned in experiment.runs():
             runs[planned.configuration.label] += finished.get(planned.key, [])
         for each in experiment.configurations:
@@ -199,12 +199,12 @@ def _finite(value: float) -> float:
     return float(np.nan_to_num(value, nan=sys.float_info.max))
 
 
-def _ioh_data(run: Run) -> str:
+def _ioh_data(run: RecordedRun) -> str:
     rows = (f"{spent} {_finite(best)!r}\n" for spent, best in _progress_rows(run))
     return "evaluations raw_y\n" + "".join(rows)
 
 
-def _ioh_run(run: Run) -> JsonObject:
+def _ioh_run(run: RecordedRun) -> JsonObject:
     spent, best = min(_progress_rows(run), key=lambda row: row[1])
     point = [float(value) for value in run.x or ()]
     found = {"evals": spent, "y": _finite(best), "x": point}
@@ -235,7 +235,7 @@ def _coco_files(
         yield f"bbobexp_f{number}.info", "".join(entries)
 
 
-def _coco_data(run: Run) -> str:
+def _coco_data(run: RecordedRun) -> str:
     optimum = run.fun - run.error
     header = (
         f"% f evaluations | g evaluations | best noise-free fitness - Fopt ({optimum:.12e}) + sum "

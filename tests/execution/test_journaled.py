@@ -11,14 +11,14 @@ from autode._execution import Outcome, stream_journaled
 from autode._progress import progress_bar
 from autode._record import Journal
 from autode._record.measures import MEASURED
-from autode._record.runs import Run
+from autode._record.runs import RecordedRun
 from tests.execution.support import task
 
 TASKS = {f"key {seed}": task(seed=seed) for seed in range(20)}
 
 
 def run_with(seed):
-    return Run(function=0, instance=1, dim=3, seed=seed, **dict.fromkeys(MEASURED, 0))
+    return RecordedRun(function=0, instance=1, dim=3, seed=seed, **dict.fromkeys(MEASURED, 0))
 
 
 class Echo:

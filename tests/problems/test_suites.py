@@ -7,11 +7,11 @@ import pytest
 
 import autode
 from autode._errors import UsageError
-from autode._problems.suite import Suite
+from autode._problems.suite import BaseSuite
 from autode._problems.suites import BBOB, F0
 
 
-class Named(Suite):
+class Named(BaseSuite):
     name = "mine"
     functions = ("decay", "Two_Peaks", "f1")
 

@@ -12,7 +12,7 @@ import pytest
 from autode import UsageError
 from autode._record import StudyFolder, dumps
 from autode._record.reading import TuningRecord
-from autode._record.runs import FinishedTask, Run
+from autode._record.runs import FinishedTask, RecordedRun
 from autode._record.tuning import Capped, Crashed, Finished, trial_from
 from tests.record.support import run
 
@@ -58,11 +58,11 @@ def test_a_trial_is_of_one_of_three_kinds(kind, rest):
 
 def test_a_journal_may_lack_a_new_measure_or_hold_an_unknown_one():
     @dataclass(frozen=True, kw_only=True)
-    class LaterRun(Run):
+    class LaterRun(RecordedRun):
         stalls: float = math.nan
 
     assert math.isnan(LaterRun.from_json(run().as_json(), "an old journal").stalls)
-    assert Run.from_json(run(0.7).as_json() | {"stalls": 2}, "a later journal").aocc == 0.7
+    assert RecordedRun.from_json(run(0.7).as_json() | {"stalls": 2}, "a later journal").aocc == 0.7
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from autode._record.measures import MEASURED
-from autode._record.runs import Run
+from autode._record.runs import RecordedRun
 from autode._statistics.runtimes import TARGETS, best_so_far, ert, target_ecdf
 
 HITS = [[10, 40, np.inf], [20, np.inf, np.inf]]
@@ -28,5 +28,5 @@ def test_best_so_far_is_a_step_function():
 @pytest.mark.parametrize(("error", "expected"), [(0.5, [5.5, 0.5]), (np.nan, [12, 7])])
 def test_the_error_curve_subtracts_a_known_optimum(error, expected):
     fields = dict.fromkeys([*MEASURED, "function", "instance", "dim", "seed"], 0)
-    run = Run(**fields | {"trace": [[1, 12], [9, 7]], "fun": 7, "error": error})
+    run = RecordedRun(**fields | {"trace": [[1, 12], [9, 7]], "fun": 7, "error": error})
     assert list(run.error_curve[:, 1]) == expected

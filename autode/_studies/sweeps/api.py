@@ -12,7 +12,7 @@ from autode._execution import DEFAULT_WORKER_TIMEOUT
 from autode._optimizers.config import ConfigLike, budget_for, resolve
 from autode._optimizers.config.presets import Facts
 from autode._plugins.registry import current, plugins_in_scope
-from autode._problems.suite import Selection, Suite, whole_number
+from autode._problems.suite import BaseSuite, Selection, whole_number
 from autode._record import safe_name
 from autode._record.sweeps import SweepPlan
 from autode._record.tuning import StoredConfig
@@ -43,7 +43,7 @@ def sweep(
     grid: Mapping[str, Any] | None = None,
     add: Mapping[str, Any] | None = None,
     config: ConfigLike | Iterable[ConfigLike] | None = None,
-    suite: str | Suite | None = None,
+    suite: str | BaseSuite | None = None,
     group: Selection | None = None,
     functions: Selection | None = None,
     dim: Selection | None = None,
@@ -140,7 +140,7 @@ def sweep(
         >>> list(result.analyses["verdicts"]["verdict"])
         ['best', 'worse']
     """
-    arguments = locals() | {"suite": suite.name if isinstance(suite, Suite) else suite}
+    arguments = locals() | {"suite": suite.name if isinstance(suite, BaseSuite) else suite}
     request, workplace = read_arguments(arguments)
     with plugins_in_scope(plugin_dir, suite):
         plan, default_name = plan_sweep(request)

@@ -24,7 +24,7 @@ from autode._optimizers.config.schedules import split_key
 from autode._optimizers.engine.allocation import counted_parts
 from autode._plugins.parameters import Choice
 from autode._plugins.registry import BUILT_IN, Registry
-from autode._problems.suite import Suite, whole_number
+from autode._problems.suite import BaseSuite, whole_number
 from autode._record import json_digest
 from autode._record.compat.sweeps import naming_configurations, naming_experiments
 from autode._record.measures import MEASURES
@@ -126,7 +126,7 @@ def _experiment(
     registry: Registry,
 ) -> Experiment:
     with settings["suite"].blamed() as value:
-        suite: Suite = registry.get("suite", "bbob" if value is None else value)
+        suite: BaseSuite = registry.get("suite", "bbob" if value is None else value)
     group, chosen = settings["group"], settings["functions"]
     with (chosen if group.value is None else group).blamed():
         functions = list(suite.select(groups=group.value, functions=chosen.value))
@@ -193,7 +193,7 @@ def _has_sizes(settings: ExperimentSettings) -> bool:
 
 def _usual_blocks(
     settings: ExperimentSettings,
-    suite: Suite,
+    suite: BaseSuite,
     functions: list[FunctionId],
     reference: Reference | None,
 ) -> tuple[str, int]:
@@ -350,7 +350,7 @@ def short_digest(plan: SweepPlan, registry: Registry) -> str:
     return json_digest((designs, configs))[:6]
 
 
-def _choose_measure(name: object, suite: Suite) -> str | None:
+def _choose_measure(name: object, suite: BaseSuite) -> str | None:
     if name is None:
         return None
     measure = str(name).strip().lower()
@@ -362,7 +362,9 @@ def _choose_measure(name: object, suite: Suite) -> str | None:
     return measure
 
 
-def _choose_analyses(names: list[Any] | None, experiment: Experiment, suite: Suite) -> list[str]:
+def _choose_analyses(
+    names: list[Any] | None, experiment: Experiment, suite: BaseSuite
+) -> list[str]:
     """The named analyses, if the experiment allows them; by default, those that suit it."""
     needs = _unmet_needs(experiment, suite)
     asked = "verdicts" not in needs and bool(experiment.reference or experiment.measure)
@@ -387,7 +389,7 @@ def _choose_analyses(names: list[Any] | None, experiment: Experiment, suite: Sui
     return list(dict.fromkeys(["verdicts"] * asked + chosen))
 
 
-def _unmet_needs(experiment: Experiment, suite: Suite) -> dict[str, str]:
+def _unmet_needs(experiment: Experiment, suite: BaseSuite) -> dict[str, str]:
     configs = [each.config for each in experiment.configurations]
     conditions = {
         "verdicts": (bool(experiment.axes), "a key with two or more values in the grid"),

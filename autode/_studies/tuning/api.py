@@ -17,7 +17,7 @@ from autode._execution import Executor
 from autode._optimizers.config import Config
 from autode._optimizers.engine.run import prepare
 from autode._plugins.registry import current, plugins_in_scope
-from autode._problems.suite import Suite
+from autode._problems.suite import BaseSuite
 from autode._record import StudyFolder
 from autode._record.stored import JsonObject
 from autode._record.tuning import TUNING
@@ -158,7 +158,7 @@ def run_studies(options: TuneOptions) -> Iterator["TuneResult | Overview"]:
     started = clock.monotonic()
     with plugins_in_scope(options.plugin_dir, options.suite) as registry:
         suite = options.suite
-        suite = suite if isinstance(suite, Suite) else registry.get("suite", suite)
+        suite = suite if isinstance(suite, BaseSuite) else registry.get("suite", suite)
         effort = read_effort(options)
         studies = [
             study for each in each_repeat(options) for study in plan_studies(suite, registry, each)

@@ -21,7 +21,7 @@ from autode._plugins.registry import current
 from autode._progress import ProgressBar, progress_bar
 from autode._record import StudyFolder, compat, derive_seed, sorted_digest
 from autode._record.references import PILOT_JOURNAL, References
-from autode._record.runs import FunctionId, Run
+from autode._record.runs import FunctionId, RecordedRun
 from autode._record.scores import Sample
 from autode._record.tuning import DEFAULT, USUAL_BLOCKS, Split, TuningPlan, usual_instances
 from autode._studies.space.definition import values_named
@@ -172,7 +172,7 @@ class BlockRunner:
             ranked = sorted(samples, key=lambda each: each.standing(self.plan.goal))
         return ranked + dropped
 
-    def runs(self) -> Iterator[Run]:
+    def runs(self) -> Iterator[RecordedRun]:
         """Every run that has been sampled."""
         for known in self._outcomes.values():
             yield from (run for outcome in known.values() for run in outcome.runs)

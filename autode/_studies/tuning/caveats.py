@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-from autode._record.runs import FunctionId, Run, function_name, last_line
+from autode._record.runs import FunctionId, RecordedRun, function_name, last_line
 from autode._record.tuning import TuningPlan, places_in
 
 # Fewer test instances than this give intervals so wide that they seldom decide anything.
@@ -31,7 +31,7 @@ def of_short_lists(plan: TuningPlan) -> Iterator[str]:
         )
 
 
-def of_failures(plan: TuningPlan, runs: Collection[Run]) -> Iterator[str]:
+def of_failures(plan: TuningPlan, runs: Collection[RecordedRun]) -> Iterator[str]:
     """The problems on which no run got anywhere."""
     feasible: dict[FunctionId, dict[int, bool]] = {}
     for run in runs:

@@ -15,7 +15,7 @@ from autode._optimizers.config.keys import OPERATOR_KINDS
 from autode._optimizers.config.resolution import Config, ConfigLike, resolve
 from autode._plugins.registry import Registry
 from autode._problems.base import Problem
-from autode._problems.suite import FunctionId, Selection, Suite, whole_number
+from autode._problems.suite import BaseSuite, FunctionId, Selection, whole_number
 from autode._record import StudyFolder
 from autode._record.measures import Goal
 from autode._record.tuning import (
@@ -60,7 +60,7 @@ _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600}
 class TuneOptions(Workplace):
     """The arguments of `autode.tune`, which has this signature. None leaves a choice to autode."""
 
-    suite: str | Suite = "bbob"
+    suite: str | BaseSuite = "bbob"
     _: KW_ONLY
     group: Selection | None = None
     functions: Selection | None = None
@@ -176,7 +176,7 @@ class PlannedStudy:
     window_is_open: bool  # nobody has chosen `in_flight` yet, so a cluster may widen it
 
 
-def plan_studies(suite: Suite, registry: Registry, options: TuneOptions) -> list[PlannedStudy]:
+def plan_studies(suite: BaseSuite, registry: Registry, options: TuneOptions) -> list[PlannedStudy]:
     selections = _selections(suite, options.group, options.functions)
     fixed = parse_fixes(options.fix, registry)
     starts = given_starts(options.start, registry)
@@ -222,7 +222,7 @@ def plan_studies(suite: Suite, registry: Registry, options: TuneOptions) -> list
     return found
 
 
-def _problems_of(suite: Suite, function: FunctionId, dim: int | None) -> list[Problem]:
+def _problems_of(suite: BaseSuite, function: FunctionId, dim: int | None) -> list[Problem]:
     """Only the instances of a user's family can differ in what a plan must know."""
     instances = usual_instances(suite.families.get(function, 1))
     return [suite.problem(function, instance, dim) for instance in instances]
@@ -290,7 +290,7 @@ def _sources(
 
 
 def _selections(
-    suite: Suite, group: Selection | None, functions: Selection | None
+    suite: BaseSuite, group: Selection | None, functions: Selection | None
 ) -> dict[str, list[FunctionId]]:
     """The functions of each study, under a label for its name."""
     chosen = suite.select(groups=group, functions=functions)
@@ -310,7 +310,7 @@ def _pilots(count: int | None) -> int | None:
     return None if count is None else whole_number(count, "pilots", 1, MOST_PILOTS)
 
 
-def _dims(suite: Suite, dim: Any, functions: list[FunctionId]) -> list[int | None]:
+def _dims(suite: BaseSuite, dim: Any, functions: list[FunctionId]) -> list[int | None]:
     if isinstance(dim, str):
         dim = [
             int(each) if re.fullmatch(r"\s*-?\d{1,9}\s*", each) else each for each in dim.split(",")

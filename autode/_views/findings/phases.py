@@ -12,7 +12,7 @@ import numpy as np
 from autode._optimizers.config import slices_of
 from autode._optimizers.config.schedules import Slice
 from autode._record.measures import MEASURES, SOLVED
-from autode._record.runs import Run
+from autode._record.runs import RecordedRun
 from autode._record.tuning import WINNER, AblationStep, Gain, SdisRow, StoredConfig, Summary
 from autode._views.canvas import ROLE_COLOURS, add_legend, new_figure, wrapped
 from autode._views.findings import Block, Cell, Paragraph, Picture, Section, Table, shown
@@ -125,7 +125,7 @@ def _built(study: TunedStudy) -> Part:
     return Part([Section("The schedule that was built", blocks, folded=won)])
 
 
-def _turns(run: Run, slices: Sequence[Slice]) -> tuple[np.ndarray, np.ndarray]:
+def _turns(run: RecordedRun, slices: Sequence[Slice]) -> tuple[np.ndarray, np.ndarray]:
     """The share of the budget at which each slice of a run ended, and the AOCC that it added."""
     lengths = run.slices or [each.length(run.dim, run.budget) for each in slices]
     ends = np.minimum(np.cumsum([*lengths, *[0] * len(slices)][: len(slices)]), run.spent)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from autode._record.folder import StudyFolder
 from autode._record.measures import SOLVED
 from autode._record.reading import TuningRecord
-from autode._record.runs import Run
+from autode._record.runs import RecordedRun
 from autode._record.tuning import BEST_FILE, DEFAULT, START, WINNER, FunctionRow, Scores, label_of
 from autode._statistics.runtimes import CREDIT, relative_ert
 from autode._views.canvas import add_legend, new_figure, wrapped
@@ -386,7 +386,7 @@ def _signs(study: TunedStudy, problems: dict[str, dict[str, FunctionRow]]) -> Ta
     )
 
 
-def _values(study: TunedStudy, runs: Sequence[Run]) -> list[float]:
+def _values(study: TunedStudy, runs: Sequence[RecordedRun]) -> list[float]:
     """Of the goal's measure. An instance of a family counts once, however often it was run."""
     groups: dict[int, list[float]] = {}
     for number, run in enumerate(runs):
@@ -450,7 +450,7 @@ def _styles(study: TunedStudy) -> Styles:
     }
 
 
-def _distinct(study: TunedStudy) -> dict[str, list[Run]]:
+def _distinct(study: TunedStudy) -> dict[str, list[RecordedRun]]:
     """A rival that is the winner itself would be hidden under its line."""
     test, own = study.summary.test, study.summary.winner.key
     return {k: runs for k, runs in study.runs.items() if k == WINNER or test[k].key != own}

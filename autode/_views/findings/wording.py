@@ -11,7 +11,7 @@ from autode._errors import UsageError
 from autode._optimizers.config import is_schedule, slices_of
 from autode._record.measures import MEASURES, TIE_BREAK, Goal
 from autode._record.reading import TuningRecord
-from autode._record.runs import FunctionId, Run, function_name
+from autode._record.runs import FunctionId, RecordedRun, function_name
 from autode._record.scores import by_problem
 from autode._record.tuning import (
     DEFAULT,
@@ -71,7 +71,7 @@ class TunedStudy:
         self.goal = self.plan.goal
 
     @cached_property
-    def runs(self) -> dict[str, list[Run]]:
+    def runs(self) -> dict[str, list[RecordedRun]]:
         """The test runs, keyed as the summary's `test` is. Empty if the folder has lost some."""
         with suppress(UsageError):
             return {key: sample.runs for key, sample in self.record.tested().items()}
@@ -89,7 +89,7 @@ class TunedStudy:
             run for own in self.runs.values() for run in own
         )
 
-    def by_problem(self, key: str) -> dict[tuple[FunctionId, int | None], list[Run]]:
+    def by_problem(self, key: str) -> dict[tuple[FunctionId, int | None], list[RecordedRun]]:
         return by_problem(self.runs[key], self.goal)
 
     @property

@@ -8,7 +8,7 @@ import pandas as pd
 
 from autode._record import StudyFolder, json_digest
 from autode._record.folder import Status
-from autode._record.runs import FinishedTask, Run
+from autode._record.runs import FinishedTask, RecordedRun
 from autode._record.stored import JsonObject
 from autode._record.sweeps import JOURNAL, PLAN_FILE, SweepPlan, value_label
 from autode._views.mlflow import names
@@ -142,7 +142,7 @@ class SweepFollower(Follower):
                 task = FinishedTask.from_json(entry, JOURNAL)
                 self._count(owner, None if task.crash else task.runs[0])
 
-    def _count(self, owner: tuple[str, str], run: Run | None) -> None:
+    def _count(self, owner: tuple[str, str], run: RecordedRun | None) -> None:
         self._pace.scores.append((run.aocc, run.pois) if run else None)
         if run:
             sums = self._sums.setdefault(owner, _Sums())

@@ -15,7 +15,7 @@ from autode._record.compat.views import also_published, run_key
 from autode._record.folder import Status, StudyFolder
 from autode._record.measures import SOLVED, WORST_ERROR
 from autode._record.reading import TuningRecord
-from autode._record.runs import Run, last_line
+from autode._record.runs import RecordedRun, last_line
 from autode._record.stored import loads
 from autode._record.tuning import (
     BASELINES,
@@ -336,7 +336,7 @@ def _trial_row(trial: TrialResult) -> dict[str, object]:
     return row | trial.config | {name: value for name, value in notes.items() if value}
 
 
-def _convergence(runs: Sequence[Run]) -> Curve:
+def _convergence(runs: Sequence[RecordedRun]) -> Curve:
     """The geometric mean of the runs' errors, each counted as at least 1e-8."""
     grid = budget_grid(max(run.budget for run in runs), _CURVE_POINTS)
     errors = np.clip(best_so_far((run.error_curve for run in runs), grid), SOLVED, WORST_ERROR)

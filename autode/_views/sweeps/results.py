@@ -12,7 +12,7 @@ import pandas as pd
 
 from autode._record import StudyFolder
 from autode._record.measures import FAILURE_PENALTY, MEASURED, MEASURES, Measure
-from autode._record.runs import DETAILS, FinishedTask, FunctionId, Run, function_name
+from autode._record.runs import DETAILS, FinishedTask, FunctionId, RecordedRun, function_name
 from autode._record.sweeps import JOURNAL, Experiment, SweepPlan, describe, value_label
 from autode._views.findings.wording import counted, listed, spelt
 
@@ -39,7 +39,7 @@ class ExperimentRuns:
     values: pd.DataFrame
     details: dict[str, list[Any]]
     crashes: pd.DataFrame
-    undercuts: list[Run]  # those that went below their problem's declared optimum
+    undercuts: list[RecordedRun]  # those that went below their problem's declared optimum
 
     @cached_property
     def measure_name(self) -> str:
@@ -121,7 +121,7 @@ class ExperimentRuns:
 class _Kept(NamedTuple):
     """A run without its details, which are kept as arrays to save memory."""
 
-    run: Run
+    run: RecordedRun
     values: list[float]
     details: dict[str, Any]
 

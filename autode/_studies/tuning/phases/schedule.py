@@ -20,7 +20,7 @@ from autode._optimizers.config import Config, Slice, describe_slice, resolve, se
 from autode._optimizers.config.presets import BUILT
 from autode._record import sorted_digest
 from autode._record.measures import SOLVED, log_error
-from autode._record.runs import Run
+from autode._record.runs import RecordedRun
 from autode._record.tuning import TRAINING_BLOCKS, BuiltSchedule, BuiltSlice, TuningPlan
 from autode._studies.schedules import Curves, RunTable, Schedule, Turn, cut_anywhere, share_grid
 from autode._studies.space.definition import Definition, build, values_named
@@ -169,13 +169,13 @@ class _CurveTable:
         by_curve = np.full(rows, (0.001 if self._performance == "error" else 1) / rows)
         return RunTable(self._shares, candidates, by_curve, 1 / rows - by_curve)
 
-    def curves(self, config: Config, runs: Sequence[Run]) -> Curves:
+    def curves(self, config: Config, runs: Sequence[RecordedRun]) -> Curves:
         """Stages divide their budget anew, so the beginning of their run is no short run."""
         least = 0.5 if config["algorithm"] == "stages" else 0
         curves = cut_anywhere(np.array(list(map(self._qualities, runs))))
         return {step: each for step, each in curves.items() if self._shares[step] >= least}
 
-    def _qualities(self, run: Run) -> np.ndarray:
+    def _qualities(self, run: RecordedRun) -> np.ndarray:
         """On the scale of AOCC, or for the goal `error` on that of its logarithm."""
         spent, errors = run.error_curve.T
         errors = np.r_[np.inf, errors][np.searchsorted(spent, self._shares * run.budget, "right")]
@@ -220,7 +220,7 @@ def _search_for_more(
     starts = [curves.known[name].config for name in table.candidates]
     tuner = Tuner(build(plan.space), blocks=effort.blocks, seed=plan.seed % 2**31, starts=starts)
 
-    def cost(config: Config, block: int, runs: Sequence[Run]) -> float:
+    def cost(config: Config, block: int, runs: Sequence[RecordedRun]) -> float:
         rows = slice(block * len(runs), (block + 1) * len(runs))
         own = {
             name: {step: each[rows] for step, each in table.candidates[name].items()}
