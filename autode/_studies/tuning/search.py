@@ -21,6 +21,7 @@ import numpy as np
 from autode._execution import Outcome
 from autode._execution.capping import CHECKPOINTS, Cap
 from autode._optimizers.config import Config, budget_for, resolve
+from autode._optimizers.config.names import short_name
 from autode._progress import ProgressBar
 from autode._record.compat.searches import search_method
 from autode._record.reading import TuningRecord
@@ -47,7 +48,6 @@ from autode._studies.tuning.starts import (
     differences,
     starting_points,
 )
-from autode._views.findings.wording import short_name
 
 HOPELESS_CRASHES = 48
 

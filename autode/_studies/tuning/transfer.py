@@ -11,12 +11,13 @@ from autode._execution import Executor
 from autode._optimizers.config import operators_of, resolve
 from autode._plugins.registry import current
 from autode._record import StudyFolder
+from autode._record.overview import LabelledStudy, hosts, labelled
 from autode._record.tuning import TRANSFER_JOURNAL
 from autode._studies.life_cycle import Workplace
 from autode._studies.suite_key import SuiteKey
 from autode._studies.tuning.block_runner import BlockRunner, OutOfTimeError
 from autode._studies.tuning.forecast import announce_transfer
-from autode._views.findings.overview import LabelledStudy, Overview, hosts, labelled, write_overview
+from autode._views.findings.overview import Overview, write_overview
 
 _log = logging.getLogger(__name__)
 

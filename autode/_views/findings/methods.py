@@ -4,22 +4,19 @@ import re
 from collections.abc import Iterator, Mapping
 
 from autode._optimizers.config import is_schedule, slices_of
+from autode._optimizers.config.names import own_params, population_of
 from autode._optimizers.config.schedules import by_slice
 from autode._record.tuning import START, OperatorNote, Split, StoredConfig
 from autode._views.findings import Block, Listing, Paragraph, Prose, Section, Table, shown
 from autode._views.findings.wording import (
     TunedStudy,
-    counted,
     length_of,
-    listed,
-    own_params,
-    population_of,
     problems_of,
     relation,
     rival_name,
-    spelt,
     with_interval,
 )
+from autode._words import counted, listed, spelt
 
 Notes = Mapping[str, OperatorNote]
 

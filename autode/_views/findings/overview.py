@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,9 +10,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING
 
-from autode._record.folder import StudyFolder
+from autode._optimizers.config.names import short_name
 from autode._record.keys import sorted_digest
-from autode._record.reading import TuningRecord
+from autode._record.overview import LabelledStudy, hosts
 from autode._record.scores import gain
 from autode._record.stored import FORMAT_VERSION, JsonObject, Stored, inline
 from autode._record.tuning import START, TEST_JOURNAL, TRANSFER_JOURNAL, Gain, Scores
@@ -21,8 +20,9 @@ from autode._record.writing import write_json
 from autode._views.canvas import VERDICT_MARKS, add_legend, new_figure
 from autode._views.findings import Block, Cell, Findings, Line, Paragraph, Picture, Section, Table
 from autode._views.findings.phases import sdis_line
-from autode._views.findings.wording import aocc_of, gain_of, listed, short_name
+from autode._views.findings.wording import aocc_of, gain_of
 from autode._views.report import REPORT, write_findings
+from autode._words import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,17 +30,6 @@ if TYPE_CHECKING:
 OVERVIEW = "overview.json"
 
 _SIGNS = {"better": "-", "worse": "+", "equivalent": "=", "undecided": "?"}
-
-
-class LabelledStudy:
-    """A finished study, under the shortest of its names that tells it from the others."""
-
-    def __init__(self, label: str, folder: StudyFolder) -> None:
-        self.label, self.folder, self.record = label, folder, TuningRecord(folder)
-        self.plan, self.summary = self.record.plan, self.record.summary
-        plan = self.plan
-        # The same for studies that were tuned for the same thing.
-        self.task = repr([plan.suite, plan.functions, plan.dims, plan.budget, plan.objective])
 
 
 @dataclass(frozen=True)
@@ -70,27 +59,6 @@ class _Wins(Stored):
     repeats: int
     kind: str
     wins: dict[str, int]
-
-
-def labelled(folders: Sequence[StudyFolder]) -> list[LabelledStudy]:
-    spellings = (
-        [re.sub(r"-[0-9a-f]{6}$", "", each.name) for each in folders],
-        [each.name for each in folders],
-        [str(each.path) for each in folders],
-    )
-    labels = next(each for each in spellings if len(set(each)) == len(folders))
-    return list(map(LabelledStudy, labels, folders))
-
-
-def hosts(studies: Sequence[LabelledStudy]) -> list[tuple[LabelledStudy, list[LabelledStudy]]]:
-    """The first study of each task, with the other studies of its suite."""
-    first: dict[str, LabelledStudy] = {}
-    for each in studies:
-        first.setdefault(each.task, each)
-    return [
-        (host, [s for s in studies if s is not host and s.plan.suite == host.plan.suite])
-        for host in first.values()
-    ]
 
 
 def write_overview(studies: Sequence[LabelledStudy]) -> Overview:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from autode._optimizers.config import slices_of
+from autode._optimizers.config.names import sdis_name, short_name, slice_name
 from autode._optimizers.config.schedules import Slice
 from autode._record.measures import MEASURES, SOLVED
 from autode._record.runs import RecordedRun
@@ -21,18 +22,13 @@ from autode._views.findings.wording import (
     Part,
     TunedStudy,
     aocc_of,
-    counted,
     gain_of,
     length_of,
-    listed,
     mean_cells,
     problems_of,
-    sdis_name,
-    short_name,
-    slice_name,
-    spelt,
 )
 from autode._views.plots import plot_gains
+from autode._words import counted, listed, spelt
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

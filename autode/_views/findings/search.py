@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from autode._optimizers.config.names import short_name
 from autode._record.measures import Goal
 from autode._record.reading import TuningRecord
 from autode._record.runs import last_line
@@ -24,7 +25,8 @@ from autode._record.tuning import (
 )
 from autode._views.canvas import ROLE_COLOURS, add_legend, new_figure
 from autode._views.findings import Block, Listing, Paragraph, Picture, Section, Table
-from autode._views.findings.wording import TunedStudy, counted, problems_of, short_name
+from autode._views.findings.wording import TunedStudy, problems_of
+from autode._words import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

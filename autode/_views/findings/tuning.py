@@ -10,6 +10,7 @@ from pathlib import Path
 from statistics import fmean, stdev
 from typing import TYPE_CHECKING
 
+from autode._optimizers.config.names import algorithm_name
 from autode._record.folder import StudyFolder
 from autode._record.measures import SOLVED
 from autode._record.reading import TuningRecord
@@ -35,21 +36,18 @@ from autode._views.findings.wording import (
     Entrant,
     Part,
     TunedStudy,
-    algorithm_name,
     aocc_of,
     comparison,
-    counted,
     evaluations,
     gain_cells,
-    listed,
     mean_cells,
     problems_of,
     rival_name,
-    spelt,
     with_interval,
 )
 from autode._views.plots import Styles, plot_convergence, plot_ecdf, share_pictures
 from autode._views.report import write_findings
+from autode._words import counted, listed, spelt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

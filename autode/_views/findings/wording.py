@@ -1,6 +1,5 @@
 """The words for configurations, scores and comparisons, which all findings of tuning share."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -8,7 +7,6 @@ from itertools import cycle
 from typing import NamedTuple
 
 from autode._errors import UsageError
-from autode._optimizers.config import is_schedule, slices_of
 from autode._record.measures import MEASURES, TIE_BREAK, Goal
 from autode._record.reading import TuningRecord
 from autode._record.runs import FunctionId, RecordedRun, function_name
@@ -20,17 +18,14 @@ from autode._record.tuning import (
     Scored,
     Speedup,
     Split,
-    StoredConfig,
     TuningPlan,
     label_of,
 )
 from autode._statistics.verdicts import Interval
 from autode._views.canvas import OTHER_RIVALS, ROLE_COLOURS
-from autode._views.findings import Cell, Section, shown
+from autode._views.findings import Cell, Section
+from autode._words import counted, listed, spelt
 
-_ACRONYMS = {"jade": "JADE", "shade": "SHADE", "lshade": "L-SHADE", "jso": "jSO", "jde": "jDE"}
-_ACRONYMS |= {"de": "DE", "cma-es": "CMA-ES", "pso": "PSO", "ga": "GA", "bbob": "BBOB"}
-_ACRONYMS |= {"aocc": "AOCC", "pois": "POIS", "ert": "ERT"}
 _MOST_LISTED = 4
 _RELATIONS = {
     "better": "better than",
@@ -114,19 +109,6 @@ class TunedStudy:
         return function_name(function) + f", n={dim}" * (len(self.plan.dims) > 1 and bool(dim))
 
 
-def listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def spelt(name: str) -> str:
-    """A name of ours as the literature spells it, such as L-SHADE."""
-    return _ACRONYMS.get(name, name)
-
-
 def problems_of(plan: TuningPlan) -> str:
     """Such as "BBOB f1 to f5 in dimension 5, with 50,000 evaluations a run"."""
     functions, numbers = list(map(function_name, plan.functions)), plan.functions
@@ -143,61 +125,11 @@ def problems_of(plan: TuningPlan) -> str:
     return f"{spelt(plan.suite)}{names}{where}, with {budget}"
 
 
-def algorithm_name(config: StoredConfig) -> str:
-    """Such as "DE/rand/1/bin, SHADE adaptation, population 13, restarts". It omits the SDIS."""
-    if is_schedule(config) and len(slices := slices_of(config)) > 1:
-        return f"a schedule: {', then '.join(slice_name(each.config) for each in slices)}"
-    config = slices_of(config)[0].config
-    if stages := [v for k, v in config.items() if k.startswith("stages.stage") and v != "unused"]:
-        return ", then ".join(map(spelt, stages))
-    name, used = (
-        config["algorithm"],
-        {k: v for k, v in config.items() if v not in ("none", "fixed")},
-    )
-    words = ["/".join([spelt(name), *(used[k] for k in ("mutation", "crossover") if k in used)])]
-    words += [f"{spelt(used['adaptation'])} adaptation"] if "adaptation" in used else []
-    if "population_size" in used:
-        words += [f"{'shrinking ' * ('reduction' in used)}population {population_of(config)}"]
-    words += ["restarts"] * ("restart" in used)
-    if len(words) == 1:  # such as an outside solver, which has nothing but its own params
-        words += own_params(config)[:_MOST_LISTED]
-    return ", ".join(words)
-
-
-def population_of(config: StoredConfig) -> str:
-    size = re.sub(r"^1\((.*)\)$", r"\1", str(config["population_size"]))
-    return re.sub(r"^([\d.]+)budgeted$", r"\1 times a size set by the budget", size).removeprefix(
-        "1 times "
-    )
-
-
-def own_params(config: StoredConfig) -> list[str]:
-    """Those of the algorithm itself, such as "sigma = 0.3"."""
-    prefix = f"{config['algorithm']}."
-    own = {key: value for key, value in config.items() if key.startswith(prefix)}
-    return [f"{key.removeprefix(prefix)} = {shown(value)}" for key, value in own.items()]
-
-
-def slice_name(config: StoredConfig) -> str:
-    """A word or two, such as "CMA-ES" or "DE with SHADE"."""
-    rule = config.get("adaptation", "fixed")
-    return spelt(config["algorithm"]) + f" with {spelt(rule)}" * (rule != "fixed")
-
-
 def length_of(evaluations: int | str) -> str:
     """A slice's length, such as "200n evaluations" or "25% of the budget"."""
     if str(evaluations).endswith("%"):
         return f"{float(str(evaluations)[:-1]):.3g}% of the budget"
     return f"{evaluations} evaluations"
-
-
-def sdis_name(config: StoredConfig) -> str:
-    """The SDIS, or for a schedule, all that its slices use."""
-    return listed(list(dict.fromkeys(each.config["sdis"] for each in slices_of(config))))
-
-
-def short_name(config: StoredConfig) -> str:
-    return f"{algorithm_name(config)}, SDIS {sdis_name(config)}"
 
 
 def with_interval(interval: Interval, sign: str = "", digits: int = 3) -> str:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from autode._optimizers.config import slices_of
+from autode._optimizers.config.names import algorithm_name, sdis_name, short_name
 from autode._record.compat.views import also_published, run_key
 from autode._record.folder import Status, StudyFolder
 from autode._record.measures import SOLVED, WORST_ERROR
@@ -38,13 +39,7 @@ from autode._record.tuning import (
 )
 from autode._statistics.runtimes import best_so_far, budget_grid
 from autode._views.findings.tuning import entrants_of, findings_of, tuning_line
-from autode._views.findings.wording import (
-    Entrant,
-    TunedStudy,
-    algorithm_name,
-    sdis_name,
-    short_name,
-)
+from autode._views.findings.wording import Entrant, TunedStudy
 from autode._views.mlflow import names
 from autode._views.mlflow.names import Curve, clean_key, rounded
 from autode._views.mlflow.view import (

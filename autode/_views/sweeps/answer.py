@@ -12,8 +12,8 @@ from autode._statistics.bias import ALPHA as BIAS_ALPHA
 from autode._statistics.verdicts import ALPHA
 from autode._views.findings import Line
 from autode._views.findings.methods import algorithm
-from autode._views.findings.wording import counted, listed, spelt
-from autode._views.sweeps.results import ExperimentRuns, setting, some
+from autode._views.sweeps.results import ExperimentRuns, setting
+from autode._words import counted, listed, some, spelt
 
 _MEASURES = {
     "aocc": "the area over the convergence curve (AOCC), for errors from 1e2 to 1e-8 on a "

@@ -14,8 +14,8 @@ from autode._optimizers.config import PRESETS
 from autode._record.sweeps import Experiment
 from autode._views.canvas import add_legend, new_figure, styles, wrapped
 from autode._views.findings import Block, Line, Paragraph, Picture, Table
-from autode._views.findings.wording import spelt
 from autode._views.sweeps.results import Cell, ExperimentRuns, setting
+from autode._words import spelt
 
 MOST_PANELS = 24
 

@@ -14,10 +14,9 @@ from autode._record import StudyFolder
 from autode._record.measures import FAILURE_PENALTY, MEASURED, MEASURES, Measure
 from autode._record.runs import DETAILS, FinishedTask, FunctionId, RecordedRun, function_name
 from autode._record.sweeps import JOURNAL, Experiment, SweepPlan, describe, value_label
-from autode._views.findings.wording import counted, listed, spelt
+from autode._words import counted, some, spelt
 
 _FLOORS = {"aocc": 0.0, "success": 0.0, "ert": math.log10(FAILURE_PENALTY)}
-_MOST_NAMES = 6
 _RUN_COLUMNS = ("function", "group", "dim", "instance", "repeat", "seed")
 
 
@@ -246,10 +245,3 @@ def function_names(functions: Sequence[FunctionId]) -> str:
     spans = groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0])
     ends = [[function_name(number) for _, number in span] for _, span in spans]
     return ", ".join("-".join(dict.fromkeys([each[0], each[-1]])) for each in ends)
-
-
-def some(names: Sequence[str]) -> str:
-    """Such as "a, b and c". A long list ends with "and 20 more"."""
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 2], f"{len(names) - _MOST_NAMES + 2} more"]
-    return listed(names)

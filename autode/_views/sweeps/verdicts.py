@@ -27,10 +27,10 @@ from autode._statistics.verdicts import (
 )
 from autode._views.canvas import add_legend, new_figure
 from autode._views.findings import MISSING, Bold, Line, shown
-from autode._views.findings.wording import counted
 from autode._views.plots import plot_gains
 from autode._views.sweeps.panels import Analysis, line_styles, upright
-from autode._views.sweeps.results import ExperimentRuns, by_dimension, function_names, some
+from autode._views.sweeps.results import ExperimentRuns, by_dimension, function_names
+from autode._words import counted, some
 
 _Row = dict[str, Any]
 
