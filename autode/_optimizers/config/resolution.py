@@ -427,6 +427,8 @@ def describe_schedule(config: Config, registry: Registry | None = None) -> list[
         clauses += [f"for {'the rest' if number == len(slices) else length}"]
         if each.stretch > 1:
             clauses += [f"or up to {each.stretch:.3g} times that while it gains quickly"]
+        if each.probation < 1:
+            clauses += [f"or for {each.probation:.0%} of that if it does not take the lead"]
         if each.starts < MOST_STARTS:
             clauses += [f"with at most {each.starts} start{'s' * (each.starts > 1)}"]
         lines.append(f"{number}. {describe_slice(each, registry)}, {', '.join(clauses)}")

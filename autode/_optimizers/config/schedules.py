@@ -6,6 +6,7 @@ begin with `slice2.`, as in `slice2.algorithm` and `slice2.evaluations`.
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,9 +49,11 @@ SLICE_KEYS: dict[str, Parameter] = {
     "begin": Choice(["fresh", "best"]),
     "starts": Integer(1, MOST_STARTS, default=MOST_STARTS, log=True),
     "stretch": Real(1, 10, default=1, log=True, limits=(1, 1e12)),
+    "probation": Real(0.01, 1, default=1, log=True, limits=(1e-6, 1)),
     "warp": Real(0, 8, default=0, limits=(0, 15)),
 }
-ENDING_KEYS = ("evaluations", "starts", "stretch")  # the last slice has none: it gets the rest
+# The last slice has none of these, as it gets the rest.
+ENDING_KEYS = ("evaluations", "starts", "stretch", "probation")
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ class Slice:
     """It hands over early, rather than restart for this many times."""
     stretch: float = 1.0
     """While it gains quickly, it can be extended up to this multiple of its length."""
+    probation: float = 1.0
+    """After this part of its length it hands over, unless it has beaten the earlier slices."""
     warp: float = 0.0
     """If above 0, it searches magnitudes, down to this many decades below the box's largest."""
 
@@ -75,6 +80,18 @@ class Slice:
             return self.evaluations
         unit = dim if self.evaluations.endswith("n") else budget / 100
         return max(1, round(float(self.evaluations[:-1]) * unit))
+
+
+def next_length(slices: Sequence[Slice], number: int, dim: int, budget: int, spent: int) -> int:
+    """The length of slice `number`, from 0, after the earlier ones have spent so much.
+
+    What they have left, or taken in addition, is divided among the later shares of the budget.
+    """
+    length, left = slices[number].length(dim, budget), budget - spent
+    expected = budget - sum(each.length(dim, budget) for each in slices[:number])
+    if str(slices[number].evaluations).endswith("%") and expected > 0:
+        length = max(round(length * left / expected), 1)
+    return min(length, left)
 
 
 def is_schedule(config: Config) -> bool:

@@ -16,7 +16,7 @@ from autode._optimizers.config import Config, ConfigLike, budget_for, resolve
 from autode._optimizers.config.assembly import Configured, assemble
 from autode._optimizers.config.presets import Facts
 from autode._optimizers.config.resolution import warn_of_ineffective
-from autode._optimizers.config.schedules import Slice, slices_of
+from autode._optimizers.config.schedules import Slice, next_length, slices_of
 from autode._optimizers.engine.allocation import (
     BatchSizes,
     Tree,
@@ -165,7 +165,7 @@ class Search:
         chosen = self._slice = root.slices[number] if root.slices else _WHOLE
         self._is_last = number + 1 >= len(root.slices)
         algorithm = root.parts[number][1] if root.slices else root
-        length = min(chosen.length(dim, self.budget), self.budget - spent)
+        length = next_length(root.slices or [_WHOLE], number, dim, self.budget, spent)
         starts, is_warm = (
             self._starts[spent:],
             chosen.begin == "best" and timeline.best_before < math.inf,

@@ -9,10 +9,15 @@ from numba import types
 from autode._compiled import Kernel
 from autode._compiled.numerics.rows import clip, copy
 from autode._compiled.numerics.vector_math import exp
-from autode._optimizers.algorithms.schedule import REVIEWS, Review, length_after
 from autode._optimizers.config.schedules import Slice
 from autode._optimizers.engine.measures import SliceResult, aocc_of
 from autode._optimizers.engine.records import NEVER, Node, Run
+
+_REVIEWS = 8  # of each slice but the last, in its length; there is one more just before its end
+_WINDOW = 0.25  # of a slice's length; its latest gain is measured over so many evaluations
+_QUICK = 0.2  # the least ratio of the latest gain to the gain in the window before it
+_EXTENSION = 0.25  # of its length, for each time that it is extended
+_SAME_MINIMUM = 1e-9  # of the value: a slice that is no better than this has not taken the lead
 
 
 @dataclass
@@ -22,7 +27,7 @@ class Timeline:
     ended: list[SliceResult] = field(default_factory=list)
     # Of the slice in progress:
     planned: int = 0
-    curve: list[tuple[int, float]] = field(default_factory=list)
+    curve: list[tuple[int, float]] = field(default_factory=list)  # spent and best, at each review
 
     @property
     def spent_before(self) -> int:
@@ -32,21 +37,38 @@ class Timeline:
     def best_before(self) -> float:
         return self.ended[-1].best_after if self.ended else math.inf
 
-    def plan_review(self, run: Run) -> None:
+    def plan_review(self, run: Run, chosen: Slice) -> None:
         run.reviewed_at = run.spent
-        run.review_at = min(run.spent + math.ceil(self.planned / REVIEWS), run.budget)
+        run.review_at = min(run.spent + math.ceil(self.planned / _REVIEWS), run.budget)
+        if run.spent < (probation := math.ceil(chosen.probation * self.planned)):
+            run.review_at = min(run.review_at, probation)
 
     def review(self, run: Run, chosen: Slice, next_batch: int) -> None:
-        """Apply the hand-over rule. It extends a slice before the budget has cut a batch short."""
+        """End a slice that fails its probation, or extend one before a batch is cut short."""
         self.curve.append((run.spent, run.best_ever_fitness))
-        is_ending = run.spent + next_batch >= run.budget
-        wanted = length_after(
-            Review(self.curve, self.best_before, self.planned, run.budget, is_ending)
-        )
+        wanted = run.budget
+        if run.spent >= chosen.probation * self.planned and not self._leads():
+            wanted = run.spent
+        elif run.spent + next_batch >= run.budget and self._leads() and self._gains_quickly():
+            wanted += math.ceil(_EXTENSION * self.planned)
         most = min(int(chosen.stretch * self.planned), run.measures.budget - run.spent_before)
         run.budget = max(run.spent, min(wanted, most))
         run.progress, run.finished = run.spent / run.budget, run.spent >= run.budget
-        self.plan_review(run)
+        self.plan_review(run, chosen)
+
+    def _leads(self) -> bool:
+        best = self.curve[-1][1]
+        return best + _SAME_MINIMUM * abs(best) < self.best_before
+
+    def _gains_quickly(self) -> bool:
+        """Whether it has hardly slowed, in any units of the objective."""
+        now, window = self.curve[-1][0], _WINDOW * self.planned
+        best, earlier, earliest = (
+            min((value for at, value in self.curve if at <= now - k * window), default=math.inf)
+            for k in range(3)
+        )
+        is_steady = earlier - best >= _QUICK * (earliest - earlier) or math.isinf(earliest)
+        return best < earlier and is_steady
 
     def result_of(self, run: Run, chosen: Slice) -> SliceResult:
         """That of the slice in progress."""
@@ -67,7 +89,7 @@ class Timeline:
         self.planned = run.budget
         run.most_restarts = NEVER if is_last else chosen.starts
         if not is_last:
-            self.plan_review(run)
+            self.plan_review(run, chosen)
         if run.warm_start:
             run.best_ever_fitness = self.best_before
             run.best_x[:] = run.starts[-1]

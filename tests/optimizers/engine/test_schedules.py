@@ -1,5 +1,6 @@
 """Schedules, as users write and run them."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -97,6 +98,25 @@ def test_a_slice_is_extended_only_while_it_gains_quickly():
 
     assert spent(lambda calls: -calls) == 410
     assert spent(lambda calls: -np.minimum(calls, 50)) == 205
+
+
+@pytest.mark.filterwarnings("ignore:The objective is noisy")
+@pytest.mark.parametrize(("gains_from", "expected"), [(250, 400), (350, 100)])
+def test_a_slice_on_probation_goes_on_only_if_it_has_taken_the_lead(gains_from, expected):
+    shares = [{"evaluations": "20%"}, {"evaluations": "40%", "probation": 0.25}]
+    config = {"slices": [*shares, {"evaluations": "10%"}, "de"], "population_size": 10}
+    calls = itertools.count()
+
+    def fun(x):
+        call = next(calls)
+        return -call if call >= gains_from else 1 / (1 + call % 200)
+
+    optimizer = autode.Optimizer(BOX, config=config, budget=1000, seed=0)
+    while not optimizer.finished:
+        optimizer.tell([fun(x) for x in optimizer.ask()])
+    result = optimizer.result()
+    left = 800 - expected  # which the last two divide as 10 to 30
+    assert [each.spent for each in result.slices[:3]] == [200, expected, left / 4]
 
 
 def test_a_warp_samples_magnitudes():

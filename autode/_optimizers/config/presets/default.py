@@ -72,10 +72,9 @@ def fitted(slices: Sequence[Keys], facts: Facts) -> Keys:
     batch, longest = facts.batch_size, max(slices, key=lambda each: each["evaluations"])
     kept = []
     for each in slices:
-        rounds = round(each["evaluations"] * facts.budget / batch)
-        if rounds >= _LEAST_ROUNDS or each is longest:
-            length = max(rounds, 1) * batch
-            changes: Keys = {"evaluations": length if batch > 1 else f"{each['evaluations']:%}"}
+        length = max(round(each["evaluations"] * facts.budget), 1)
+        if length >= _LEAST_ROUNDS * batch or each is longest:
+            changes: Keys = {"evaluations": f"{each['evaluations']:%}"}
             changes |= _in_batches(each, facts, length) if batch > 1 else {}
             changes |= {k: v for k, v in _FOR_INTEGERS.items() if facts.integers and k in each}
             kept.append(each | changes)
