@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from autode._errors import OperatorError, UsageError
 
 if _TYPE_CHECKING:
+    from autode._api.sweeps import bias, sweep
     from autode._minimize.api import minimize
     from autode._minimize.optimizer import Optimizer
     from autode._optimizers.engine.run import run
     from autode._plugins.lookup import problem
-    from autode._studies.sweeps.api import bias, sweep
     from autode._studies.tuning.api import tune
 
 __version__ = "1.2.0"
@@ -32,11 +32,11 @@ __all__ = [
 # Imported on first use, so that `import autode` and `autode --help` stay quick.
 _HOMES = {
     "Optimizer": "_minimize.optimizer",
-    "bias": "_studies.sweeps.api",
+    "bias": "_api.sweeps",
     "minimize": "_minimize.api",
     "problem": "_plugins.lookup",
     "run": "_optimizers.engine.run",
-    "sweep": "_studies.sweeps.api",
+    "sweep": "_api.sweeps",
     "tune": "_studies.tuning.api",
 }
 

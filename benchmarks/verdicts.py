@@ -13,15 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 import autode
-from autode._statistics.verdicts import (
-    Comparison,
-    compare,
-    compare_by_function,
-    compare_with_best,
-    further_blocks,
-)
+from autode._statistics.verdicts import Comparison, Tournament, compare, compare_by_function
 
 MARGIN = 0.01
+RULES = {"margin": MARGIN, "failure": 0.0}  # as for AOCC
 SDIS = 27
 FIRST_LOOK, MOST_BLOCKS = 30, 480
 
@@ -68,22 +63,29 @@ def pair(each: Shape, blocks: int, problems: int) -> tuple[bool, bool]:
     """Whether one is called worse: as it is, and after losing half a deviation in every run."""
     ours, theirs = each.draw(blocks, problems), each.draw(blocks, problems)
     loss = 0.5 * np.resize(each.deviations, problems)
-    equal, behind = (compare(own, theirs, margin=MARGIN) for own in (ours, ours - loss))
+    equal, behind = (compare(own, theirs, **RULES) for own in (ours, ours - loss))
     return equal.verdict == "worse", behind.verdict == "worse"
 
 
 def against_steady(each: Shape, blocks: int, problems: int) -> tuple[bool, bool]:
     """The rival never fails and leads by 1.5 margins, which is the hardest case."""
     rival = rng.normal(each.mean(problems) + 1.5 * MARGIN, 0.02, (blocks, problems))
-    found = compare(each.draw(blocks, problems), rival, margin=MARGIN)
+    found = compare(each.draw(blocks, problems), rival, **RULES)
     return found.low <= -1.5 * MARGIN <= found.high, found.verdict == "equivalent"
+
+
+def steady_equal(each: Shape, blocks: int, problems: int) -> tuple[bool, bool]:
+    """The rival has the same mean and never fails. Whether it is called worse, and better."""
+    rival = rng.normal(each.mean(problems), 0.02, (blocks, problems))
+    found = compare(rival, each.draw(blocks, problems), **RULES)
+    return found.verdict == "worse", found.verdict == "better"
 
 
 def many(each: Shape, blocks: int, problems: int) -> tuple[bool, bool]:
     """The first SDIS loses 0.3 in AOCC on one function, and the others are equal."""
     tables = [each.draw(blocks, problems) for _ in range(SDIS)]
     tables[0][:, 0] -= 0.3
-    loser, *equals = compare_with_best(tables, margin=MARGIN)
+    loser, *equals = Tournament(tables, **RULES).verdicts()
     return differs(equals), loser.verdict == "worse"
 
 
@@ -94,8 +96,9 @@ def with_further_runs(each: Shape, loss: float) -> tuple[list[Comparison], int]:
     while wanted != made:
         made = wanted
         seen = [table[:count] for table, count in zip(tables, made, strict=True)]
-        wanted = further_blocks(seen, margin=MARGIN, first_look=FIRST_LOOK, most=MOST_BLOCKS)
-    return compare_with_best(seen, margin=MARGIN, first_look=FIRST_LOOK), round(np.mean(made))
+        tournament = Tournament(seen, **RULES, first_look=FIRST_LOOK)
+        wanted = tournament.next_look(MOST_BLOCKS)
+    return tournament.verdicts(), round(np.mean(made))
 
 
 def signs(each: Shape, runs: int, cells: int) -> tuple[bool, bool]:
@@ -120,8 +123,9 @@ def show(
 
 
 def two_configurations(shapes: dict[str, Shape], studies: int) -> None:
-    sizes = [(3, 5), (20, 1), (60, 1), (20, 5), (30, 5), (15, 24)]
+    sizes = [(3, 5), (20, 1), (60, 1), (20, 5), (30, 5), (60, 5), (15, 24)]
     show("False worse / half a deviation found", pair, sizes, studies, shapes)
+    show("A steady equal called worse / better", steady_equal, sizes, studies, shapes)
     show("Coverage / false equivalent", against_steady, sizes, studies, shapes)
 
 
@@ -160,6 +164,7 @@ def main() -> None:
         "Normal": shape(lambda size: rng.normal(0.6, 0.05, size)),
         "Skewed": shape(lambda size: 0.95 - 0.02 * rng.lognormal(0, 1, size)),
         "Two peaks": failing(0.3),
+        "10% fail": failing(0.1),
         "5% fail": failing(0.05),
         "2% fail": failing(0.02),
         "Real, f1-f5": real("lshade", range(1, 6)),

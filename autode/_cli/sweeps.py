@@ -95,9 +95,9 @@ def sweep(
     autode sweep importance --add sdis=my-repair
     autode sweep boks --full --dry-run
     """
+    from autode._api.sweeps import plan_sweep, read_arguments, run_sweep
     from autode._errors import UsageError
-    from autode._studies.sweeps.api import plan_sweep, read_arguments
-    from autode._studies.sweeps.running import forecast, run_sweep
+    from autode._studies.sweeps.running import Sweep
     from autode._studies.sweeps.study_file import shipped_studies
     from autode._views.terminal import print_findings
 
@@ -114,7 +114,7 @@ def sweep(
     plan, default_name = plan_sweep(request)
     name = default_name if name is None else name
     if dry_run:
-        expected = forecast(plan, name, workplace)
+        expected = Sweep(plan, name, workplace).forecast()
         print_json(expected._asdict()) if as_json else print(expected.message)
         return
     result = run_sweep(plan, "sweep", name, workplace)
@@ -156,9 +156,9 @@ def bias(
     autode bias --set mutation=current-to-best/1 --set F=0.1 --set CR=0.2
     autode bias --config runs/NAME/best.json
     """
+    from autode._api.sweeps import bias as test_bias
     from autode._optimizers.config import PRESETS, ConfigLike, resolve
     from autode._optimizers.config.resolution import warn_of_ineffective
-    from autode._studies.sweeps.api import bias as test_bias
 
     options.load_plugins(plugin_dir)
     chosen: ConfigLike = config

@@ -170,10 +170,10 @@ def ui(
     Studies that MLflow lacks are published first. With the address of a running MLflow server as
     --tracking-uri, it publishes there and prints the link.
     """
+    from autode._views.mlflow.pages import table_route
     from autode._views.mlflow.publishing import publish_all, studies_in
     from autode._views.mlflow.server import HOST, listen, web_server
     from autode._views.mlflow.target import find_target
-    from autode._views.mlflow.view import table_route
 
     target = find_target(tracking_uri, out, mlflow_experiment)
     if target is None:

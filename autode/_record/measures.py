@@ -70,6 +70,7 @@ class Measure:
     margin: float | None = None  # a smaller difference is of no interest; None: it judges nothing
     higher_is_better: bool = False
     span: float = 0.0  # how much worse a failure can make one run's value
+    failure: float = 0.0  # the value of a run that fails outright
     averaged: bool = False  # a tuning study's summary holds its mean
     # For a measure that tuning can minimise:
     worst: float | None = None  # the cost of a crash
@@ -106,6 +107,7 @@ MEASURES = {
         log_error,
         margin=0.05,
         span=10.0,
+        failure=2.0,
         worst=math.log10(WORST_ERROR) + TIE_BREAK,
         gain_unit="decades of error",
         description="the mean logarithm of the final error",
@@ -115,6 +117,7 @@ MEASURES = {
         log_runtime,
         margin=0.05,
         span=3.0,
+        failure=math.log10(FAILURE_PENALTY),
         worst=math.log10(FAILURE_PENALTY) + TIE_BREAK,
         gain_unit="decades of runtime",
         description="the expected running time to an error of 1e-8",
@@ -123,8 +126,8 @@ MEASURES = {
         "success rate", lambda run: float(run.success), 0.05, higher_is_better=True, span=1.0
     ),
     # Values of f have no common scale, so a sweep compares their quantiles on each problem.
-    "fun": Measure("quantile of f", attrgetter("fun"), margin=0.05),
-    "pois": Measure("POIS", attrgetter("pois"), margin=0.01, averaged=True),
+    "fun": Measure("quantile of f", attrgetter("fun"), margin=0.05, failure=1.0),
+    "pois": Measure("POIS", attrgetter("pois"), margin=0.01, failure=1.0, averaged=True),
     "cosine": Measure("cosine", attrgetter("cosine"), averaged=True),
 }
 AVERAGED = tuple(name for name, each in MEASURES.items() if each.averaged)

@@ -1,7 +1,7 @@
 """From the runs of a tuning study to the rows of its summary: scores, gains and verdicts."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
@@ -24,10 +24,9 @@ from autode._statistics.runtimes import TARGETS, ert
 from autode._statistics.verdicts import (
     Comparison,
     Interval,
+    Tournament,
     compare,
     compare_by_function,
-    compare_with_best,
-    further_blocks,
     mean_interval,
 )
 
@@ -111,16 +110,21 @@ def gain(
     if not (ours and theirs):
         return None
     tables = _merits(ours, goal), _merits(theirs, goal)
-    found = compare(*tables, margin=goal.margin, comparisons=family, first_look=first_look)
+    rules = {"margin": goal.margin, "failure": _failure(goal)}
+    found = compare(*tables, **rules, comparisons=family, first_look=first_look)
     return _gain(found, [*ours, *theirs], goal)
 
 
 def is_ahead(ours: Sample, theirs: Sample, goal: Goal, family: int = 1) -> bool:
-    """Whether our lead, as one of `family`, is beyond noise and worth having."""
-    lead = gain(ours.runs, theirs.runs, goal, family)
-    if lead is None:
+    """Whether our lead, as one of `family`, is beyond noise and worth having.
+
+    This is for a choice and not for a claim, so it makes no allowance for unseen failures.
+    """
+    if not (ours.runs and theirs.runs):
         return bool(ours.runs)
-    return lead.verdict == "better" and lead.interval.mean > _NEGLIGIBLE * goal.margin
+    tables = _merits(ours.runs, goal), _merits(theirs.runs, goal)
+    lead = compare(*tables, margin=goal.margin, comparisons=family)
+    return lead.verdict == "better" and lead.gain > _NEGLIGIBLE * goal.margin
 
 
 def is_level(ours: Sample, leader: Sample, goal: Goal) -> bool:
@@ -233,8 +237,7 @@ def sdis_rows(
     )
     sound, gains = [name for name in ranked if samples[name].runs], {}
     if len(sound) > 1:
-        tables = [_merits(samples[name].runs, goal) for name in sound]
-        found = compare_with_best(tables, margin=goal.margin, first_look=first_look)
+        found = _tournament([samples[name] for name in sound], goal, first_look).verdicts()
         best = samples[sound[0]].runs  # if even these got nowhere, none did
         gains = {name: _gain(each, best, goal) for name, each in zip(sound, found, strict=True)}
     return [
@@ -247,13 +250,16 @@ def next_look(
     samples: Mapping[str, Sample], goal: Goal, first_look: int, most: int
 ) -> dict[str, int]:
     """The samples that further blocks would help to rank, with the number that each needs."""
-    tables = {name: _merits(each.runs, goal) for name, each in samples.items() if each.runs}
-    if len(tables) < 2 or goal.is_at_worst(run for each in samples.values() for run in each.runs):
+    sound = {name: each for name, each in samples.items() if each.runs}
+    if len(sound) < 2 or goal.is_at_worst(run for each in sound.values() for run in each.runs):
         return {}
-    wanted = further_blocks(
-        list(tables.values()), margin=goal.margin, first_look=first_look, most=most
-    )
-    return {k: count for k, count in zip(tables, wanted, strict=True) if count > len(tables[k])}
+    wanted = zip(sound, _tournament(sound.values(), goal, first_look).next_look(most), strict=True)
+    return {name: count for name, count in wanted if count > len(_merits(sound[name].runs, goal))}
+
+
+def _tournament(samples: Iterable[Sample], goal: Goal, first_look: int | None) -> Tournament:
+    tables = [_merits(each.runs, goal) for each in samples]
+    return Tournament(tables, margin=goal.margin, failure=_failure(goal), first_look=first_look)
 
 
 def method_of_tests(first_look: int | None) -> str:
@@ -264,7 +270,8 @@ def method_of_tests(first_look: int | None) -> str:
     )
     return (
         "Gains are mean paired differences. Their 95% intervals and p-values come from a t-test "
-        "with a correction for skewness (Johnson, 1978), and with Bonferroni's correction."
+        "with a correction for skewness (Johnson, 1978), and with Bonferroni's correction. Each "
+        "interval also holds the gain that one more failed run would have left."
     ) + (looks if first_look else "")
 
 
@@ -279,7 +286,7 @@ def _gain(found: Comparison, runs: Sequence[RecordedRun], goal: Goal) -> Gain:
         interval=Interval(found.gain, low, high),
         p_value=found.p_value,
         verdict="undecided" if is_blind else found.verdict,
-        margin=found.margin,
+        margin=goal.margin,
         blocks_needed=None if is_blind else found.blocks_needed,
     )
 
@@ -316,6 +323,12 @@ def _table(
 
 def _merits(runs: Sequence[RecordedRun], goal: Goal) -> np.ndarray:
     return -_table(runs, goal.measure.cost, goal)
+
+
+def _failure(goal: Goal) -> float:
+    """The merit of a run that fails outright."""
+    measure = goal.measure
+    return measure.failure - 1 if measure.higher_is_better else -measure.failure
 
 
 def _doubt(table: np.ndarray, goal: Goal) -> float:

@@ -19,6 +19,12 @@ from autode._record.writing import write_json
 JOURNAL = "runs"
 PLAN_FILE = "plan.json"
 ENOUGH_BLOCKS = 15
+LEAST_BIAS_RUNS = 10
+LEAST_CORRELATED = 4  # values, for the analysis of disruption
+ANALYSES = (
+    *("verdicts", "ecdf", "ert", "ranks", "edpois", "cosine", "disruption"),
+    *("dynamics", "shares", "violations", "bias"),
+)
 
 _MOST_VALUES_UNASKED = 100
 _SELF_EXPLAINING = ("config", "preset", "algorithm", "mutation", "crossover", "sdis", "adaptation")
@@ -103,18 +109,29 @@ class Experiment:
     against: str | int | float | None = None
     measure: str | None = None
     has_family: bool = False  # then verdicts count instances, and not runs
-    # If these are set, `repeats` began at the first, and doubles while a verdict is open.
-    repeat_range: tuple[int, int] | None = None
+    # If these are set, each dimension doubles its repeats while it has an open verdict. It has
+    # reached the first number, and may reach the second.
+    growth: list[tuple[int, int]] = field(default_factory=list)
     citations: dict[str, str] = field(default_factory=dict)  # of operators, as in "sdis=mirror"
 
-    @property
-    def blocks(self) -> int:
-        """How many independent scores a value has on each function."""
-        return len(self.instances) * (1 if self.has_family else self.repeats)
+    def repeats_at(self, dim: int | None) -> int:
+        return self.growth[self.dims.index(dim)][0] if self.growth else self.repeats
 
-    @property
-    def first_look(self) -> int | None:
-        return self.repeat_range[0] * len(self.instances) if self.repeat_range else None
+    def runs_at(self, dim: int | None) -> int:
+        """Of one configuration on one function."""
+        return len(self.instances) * self.repeats_at(dim)
+
+    def blocks(self, dim: int | None) -> int:
+        """How many independent scores a value has on each function."""
+        return len(self.instances) if self.has_family else self.runs_at(dim)
+
+    def first_look(self, dim: int | None) -> int | None:
+        """The blocks that were planned, if further ones may follow."""
+        may_grow = self.growth and self.growth[self.dims.index(dim)][1] > self.repeats
+        return self.repeats * len(self.instances) if may_grow else None
+
+    def group_of(self, function: FunctionId) -> str:
+        return next((name for name, own in self.groups.items() if function in own), "ungrouped")
 
     @property
     def rank_test(self) -> str:
@@ -143,8 +160,7 @@ class Experiment:
 
     @property
     def size(self) -> int:
-        problems = len(self.functions) * len(self.dims) * len(self.instances)
-        return len(self.configurations) * problems * self.repeats
+        return len(self.configurations) * len(self.functions) * sum(map(self.runs_at, self.dims))
 
     @property
     def detail(self) -> tuple[str, ...]:
@@ -160,8 +176,9 @@ class Experiment:
         """
         shared = (self.suite, self.budget, self.seed, self.detail)
         stems = [json_digest((shared, c.identity, c.plugins)) for c in self.configurations]
-        problems = product(range(self.repeats), self.dims, self.functions, self.instances)
-        for repeat, dim, function, instance in problems:
+        repeats = {dim: self.repeats_at(dim) for dim in self.dims}
+        rounds = [(k, d) for k in range(max(repeats.values())) for d in repeats if k < repeats[d]]
+        for (repeat, dim), function, instance in product(rounds, self.functions, self.instances):
             seed = derive_seed(self.seed, function, dim, instance, repeat)
             for stem, configuration in zip(stems, self.configurations, strict=True):
                 key = f"{stem}/{function}/{dim}/{instance}/{repeat}"

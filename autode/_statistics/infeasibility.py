@@ -23,6 +23,12 @@ def saturation_violation(scale_factor: float, generations: int) -> np.ndarray:
     return np.array(chances)
 
 
+def mean_saturation_violation(scale_factor: float, generations: int) -> float:
+    """The mean of those chances over a run. They have settled long before generation 200."""
+    chances = saturation_violation(scale_factor, min(generations, 200))
+    return float(np.pad(chances, (0, max(0, generations - 200)), "edge").mean())
+
+
 def inherited_share(crossover: str, rate: float, dim: int) -> float:
     """The chance that a trial takes a given coordinate from its mutant; NaN if not known."""
     if crossover == "bin":

@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from autode._statistics import ALPHA
+
 Correction = Literal["holm", "hochberg", "benjamini-yekutieli"]
-ALPHA = 0.05
 
 _MOST_FOR_EXACT_P = 60  # ranks
+_ks_p_values: dict[tuple[int, int, int], float] = {}
 
 
 def corrected(p_values: ArrayLike, method: Correction) -> np.ndarray:
@@ -83,35 +85,28 @@ class GroupRanks(NamedTuple):
     worse: np.ndarray
 
 
-class KsRanking:
+def ks_ranks(samples: Sequence[ArrayLike]) -> np.ndarray:
     """Ranks samples, lowest values first. Those that KS tests cannot tell apart share a rank."""
+    ordered = [np.sort(sample) for sample in samples]
+    alike, level = np.eye(len(samples), dtype=bool), ALPHA / math.comb(len(samples), 2)
+    for i, j in combinations(range(len(samples)), 2):
+        alike[i, j] = alike[j, i] = _ks_p_value(ordered[i], ordered[j]) >= level
+    means = np.array([sample.mean() for sample in ordered])
+    # If being alike is not transitive there are no classes, and the means decide alone.
+    if np.array_equal(alike @ alike, alike):
+        means = np.array([means[row].mean() for row in alike])
+    return np.asarray(stats.rankdata(means))
 
-    def __init__(self) -> None:
-        self._p_values: dict[tuple[int, int, int], float] = {}
 
-    def __call__(self, samples: Sequence[np.ndarray]) -> np.ndarray:
-        ordered = [np.sort(sample) for sample in samples]
-        alike = np.eye(len(samples), dtype=bool)
-        pairs = list(combinations(range(len(samples)), 2))
-        for i, j in pairs:
-            alike[i, j] = alike[j, i] = self._p_value(ordered[i], ordered[j]) >= ALPHA / len(pairs)
-        means = np.array([sample.mean() for sample in ordered])
-        # If being alike is not transitive there are no classes, and the means decide alone.
-        if np.array_equal(alike @ alike, alike):
-            means = np.array([means[row].mean() for row in alike])
-        return np.asarray(stats.rankdata(means))
-
-    def _p_value(self, first: np.ndarray, second: np.ndarray) -> float:
-        """scipy's exact test is slow, but depends only on the sizes and the largest gap."""
-        both = np.concatenate([first, second])
-        below_first, below_second = (s.searchsorted(both, side="right") for s in (first, second))
-        gap = int(np.abs(below_first * len(second) - below_second * len(first)).max())
-        key = (len(first), len(second), gap)
-        if key not in self._p_values:
-            with warnings.catch_warnings():  # raised when a p-value of 1 is rounded above it
-                warnings.filterwarnings("ignore", "ks_2samp: Exact calculation unsuccessful")
-                self._p_values[key] = float(stats.ks_2samp(first, second).pvalue)
-        return self._p_values[key]
+def _ks_p_value(first: np.ndarray, second: np.ndarray) -> float:
+    """scipy's exact test is slow, but depends only on the sizes and the largest gap."""
+    below = [each.searchsorted(np.r_[first, second], side="right") for each in (first, second)]
+    key = len(first), len(second), np.abs(below[0] * len(second) - below[1] * len(first)).max()
+    if key not in _ks_p_values:
+        with warnings.catch_warnings():  # raised when a p-value of 1 is rounded above it
+            warnings.filterwarnings("ignore", "ks_2samp: Exact calculation unsuccessful")
+            _ks_p_values[key] = float(stats.ks_2samp(first, second).pvalue)
+    return _ks_p_values[key]
 
 
 def least_runs(treatments: int) -> int:

@@ -72,9 +72,7 @@ def best_so_far(traces: Iterable[ArrayLike], grid: ArrayLike) -> np.ndarray:
     return np.array(curves)
 
 
-def relative_ert(suite: str, function: object, dim: int | None, ert: float | None) -> float | None:
-    """An ERT to 1e-8 over the best of 2009, where there is one. Below 1 is faster."""
-    if suite not in _SUITES or dim not in _DIMS or ert is None:
-        return None
-    best = _ERT[function][_DIMS.index(dim)]
-    return ert / best if best < inf else None
+def best_of_2009(suite: str, function: object, dim: int | None) -> float | None:
+    """The best ERT to 1e-8 of BBOB-2009, where there is one."""
+    best = _ERT[function][_DIMS.index(dim)] if suite in _SUITES and dim in _DIMS else inf
+    return best if best < inf else None

@@ -3,6 +3,10 @@
 Scores are arrays of (blocks,) or (blocks, problems), where higher is better. Row b of every array
 was run on the same instances and seeds. A block that holds NaN or infinity counts as not run.
 
+`failure` is the score of a run that fails outright. Few runs may all miss a rare failure, so with
+it a difference must outlast one more failed run, and `equivalent` needs enough runs to meet a
+failure that is frequent enough to matter.
+
 `first_look` is the number of blocks that were planned, in a study that may make further runs
 after seeing its verdicts. Each look then doubles the blocks, and spends half of the error rate
 that is left (Lan and DeMets, 1983). So the verdicts hold whenever the study stops.
@@ -10,7 +14,7 @@ that is left (Lan and DeMets, 1983). So the verdicts hold whenever the study sto
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from typing import Literal, NamedTuple
 
@@ -18,15 +22,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from autode._statistics import ALPHA
+
 Verdict = Literal["best", "better", "equivalent", "worse", "undecided"]
-Tables = Sequence[ArrayLike] | np.ndarray
 
-ALPHA = 0.05
-# On one function, where only a significant difference counts.
-SIGNS = {"best": "+", "better": "+", "equivalent": "≈", "undecided": "≈", "worse": "\N{MINUS SIGN}"}
-# So many runs show, 19 times in 20, a failure that strikes one run in 20.
-RUNS_FOR_EQUIVALENCE = 60
 
+# So many runs meet, 19 times in 20, a failure that strikes one run in 20.
+_RUNS_FOR_EQUIVALENCE = 60
+# With more failures than this to be expected, 19 samples in 20 hold one: the "rule of three".
+_UNSEEN_FAILURES = 3
 _POWER = 0.8
 _MOST_BLOCKS = 10**6
 _LEAST_P = 1e-100
@@ -41,14 +45,13 @@ class Interval(NamedTuple):
 class Comparison(NamedTuple):
     """A difference is shown exactly when `p_value`, which is corrected, is below ALPHA."""
 
-    verdict: Verdict
-    gain: float  # the mean difference
-    low: float
-    high: float
-    p_value: float
-    margin: float
-    blocks: int
-    blocks_needed: int | None  # in all, to decide; None if decided, or if no number would
+    verdict: Verdict = "undecided"
+    gain: float = math.nan  # the mean difference
+    low: float = math.nan
+    high: float = math.nan
+    p_value: float = 1.0
+    blocks: int = 0
+    blocks_needed: int | None = None  # in all; None if decided, or if no number would decide
 
 
 def mean_interval(scores: ArrayLike, *, span: float = 0.0) -> Interval:
@@ -66,6 +69,7 @@ def compare(
     reference: ArrayLike,
     *,
     margin: float,
+    failure: float = math.inf,
     comparisons: int = 1,
     first_look: int | None = None,
 ) -> Comparison:
@@ -74,46 +78,14 @@ def compare(
     Only the blocks that both have count. `comparisons` is the number of verdicts that must all
     hold together.
     """
-    estimate = _Estimate.paired(scores, reference)
+    estimate = _Estimate.paired(scores, reference, failure)
     share = share_of_look(estimate.blocks, first_look) / comparisons
     mean, low, high = estimate.interval(ALPHA * share)
-    verdict = _verdict(low, high, estimate.may_tie and -margin <= low and high <= margin)
+    is_close = estimate.keeps_up(low, margin) and estimate.reversed().keeps_up(-high, margin)
+    verdict = _verdict(low, high, is_close)
     needed = estimate.blocks_needed(ALPHA * share, margin) if verdict == "undecided" else None
     p_value = min(estimate.p_value() / share, 1.0)
-    return Comparison(verdict, mean, low, high, p_value, margin, estimate.blocks, needed)
-
-
-def compare_with_best(
-    scores: Tables,
-    *,
-    margin: float,
-    comparisons: int = 1,
-    first_look: int | None = None,
-) -> list[Comparison]:
-    """Each of two or more treatments against the best of the others, whichever that truly is.
-
-    One is `best` if it beats all the others, `worse` if any beats it, and `equivalent` if none can
-    lead it by more than the margin. Some may have run more blocks than others. `comparisons`
-    counts the tables that must hold together.
-    """
-    tournament = _Tournament(scores, margin, comparisons, first_look)
-    return [tournament.judged(k) for k in range(len(scores))]
-
-
-def further_blocks(scores: Tables, *, margin: float, first_look: int, most: int) -> list[int]:
-    """How many blocks each treatment should have at the next look of `compare_with_best`.
-
-    In each open comparison the noisier side doubles its blocks, or both do, but not beyond `most`.
-    """
-    tournament = _Tournament(scores, margin, 1, first_look)
-    samples, growing = tournament.samples, set()
-    for k in range(len(samples)):
-        for j in tournament.threats(k):
-            noise = {each: _Estimate.of(samples[each]).error for each in (k, j)}
-            # Doubling a side that holds under a third of the variance would gain little.
-            growing |= {each for each in noise if not 1.4 * noise[each] < max(noise.values())}
-    lengths = [len(each.table) for each in samples]
-    return [2 * n if k in growing and 2 * n <= most else n for k, n in enumerate(lengths)]
+    return Comparison(verdict, mean, low, high, p_value, estimate.blocks, needed)
 
 
 def compare_by_function(
@@ -136,12 +108,12 @@ def compare_by_function(
     tests = [wilcoxon(ours, theirs, paired=paired) for ours, theirs in samples]
     found = []
     for pair, test, p in zip(samples, tests, corrected([t.p for t in tests], "holm"), strict=True):
-        estimate = _Estimate.paired(*pair)
+        estimate = _Estimate.paired(pair[0], pair[1], failure=math.inf)
         mean, low, high = estimate._replace(least_p=0.0).interval(ALPHA)
         p_value = min(float(p) * comparisons / share_of_look(len(pair[0]), first_look), 1.0)
         lead = test.direction * (p_value < ALPHA)
-        verdict = _verdict(lead, lead, estimate.may_tie and -margin <= low and high <= margin)
-        found.append(Comparison(verdict, mean, low, high, p_value, margin, estimate.blocks, None))
+        verdict = _verdict(lead, lead, estimate.keeps_up(min(low, -high), margin))
+        found.append(Comparison(verdict, mean, low, high, p_value, estimate.blocks))
     return found
 
 
@@ -180,6 +152,10 @@ class _Sample(NamedTuple):
         deviations = np.where(ran, parts - means, 0) / math.sqrt(max(blocks * (blocks - 1), 1))
         return cls(np.where(ran, table, np.nan), blocks, means, deviations)
 
+    def loss(self, failure: float) -> float:
+        """What the mean would lose if an average run had failed instead."""
+        return max(0.0, float(self.means.sum()) - failure) / max(self.blocks * len(self.means), 1)
+
 
 class _Estimate(NamedTuple):
     """A mean for Student's t-test, with the problems as strata."""
@@ -192,16 +168,18 @@ class _Estimate(NamedTuple):
     problems: int = 1
     least_p: float = 0.0
     same_runs: bool = False
+    fall: float = 0.0  # what the mean would lose if one more of our runs had failed
+    rise: float = 0.0  # what it would gain if one more of theirs had
 
     @classmethod
-    def paired(cls, scores: ArrayLike, reference: ArrayLike) -> "_Estimate":
+    def paired(cls, scores: ArrayLike, reference: ArrayLike, failure: float) -> "_Estimate":
         ours, theirs = _Sample.of(scores).table, _Sample.of(reference).table
         ours, theirs = ours[: len(theirs)], theirs[: len(ours)]
         # Adding zero times the other leaves out the blocks that it lacks.
-        return cls.between(_Sample.of(ours + 0 * theirs), _Sample.of(theirs + 0 * ours))
+        return cls.between(_Sample.of(ours + 0 * theirs), _Sample.of(theirs + 0 * ours), failure)
 
     @classmethod
-    def between(cls, ours: _Sample, theirs: _Sample) -> "_Estimate":
+    def between(cls, ours: _Sample, theirs: _Sample, failure: float) -> "_Estimate":
         """Shared blocks are paired, and further blocks of one side make its mean more precise."""
         lengths, gains = (len(ours.table), len(theirs.table)), ours.means - theirs.means
         deviations = np.zeros((max(lengths), len(gains)))
@@ -212,10 +190,11 @@ class _Estimate(NamedTuple):
         carriers = np.abs(gains).sum() ** 2 / (gains @ gains) if gains @ gains > 0 else 1.0
         shared = ours.table[: min(lengths)]
         agree = np.array_equal(shared, theirs.table[: min(lengths)], equal_nan=True)
+        # Scores that vary, and agree in every block, come from the very same runs.
+        same_runs = agree and bool(np.abs(ours.deviations).max(initial=0) > 1e-15)
+        fall, rise = (0.0 if same_runs else each.loss(failure) for each in (ours, theirs))
         return cls.of(_Sample(shared, blocks, gains, deviations))._replace(
-            least_p=_least_p(blocks, carriers),
-            # Scores that vary, and agree in every block, come from the very same runs.
-            same_runs=agree and bool(np.abs(ours.deviations).max(initial=0) > 1e-15),
+            least_p=_least_p(blocks, carriers), same_runs=same_runs, fall=fall, rise=rise
         )
 
     @classmethod
@@ -233,12 +212,13 @@ class _Estimate(NamedTuple):
         skew = float(np.sum(deviations**3)) / variance**1.5
         return cls(mean, math.sqrt(variance), sample.blocks, parts, skew, len(within))
 
-    @property
-    def may_tie(self) -> bool:
-        return self.same_runs or self.blocks * self.problems >= RUNS_FOR_EQUIVALENCE
+    def keeps_up(self, low: float, margin: float) -> bool:
+        """Whether a lower bound of `low` shows that we are not behind by more than the margin."""
+        has_runs = self.same_runs or self.blocks * self.problems >= _RUNS_FOR_EQUIVALENCE
+        return has_runs and max(-low, _UNSEEN_FAILURES * self.fall) <= margin
 
     def reversed(self) -> "_Estimate":
-        return self._replace(mean=-self.mean, skew=-self.skew)
+        return self._replace(mean=-self.mean, skew=-self.skew, fall=self.rise, rise=self.fall)
 
     def _reach(self, alpha: float, side: float) -> float:
         """How far the interval extends upwards (side 1) or downwards (side -1).
@@ -248,7 +228,9 @@ class _Estimate(NamedTuple):
         """
         t = -special.stdtrit(self.parts * (self.blocks - 1), alpha / 2)
         correction = max(side * self.skew, 0) * (2 * special.ndtri(alpha / 2) ** 2 + 1) / 6
-        return float((t + correction) * self.error)
+        return float(
+            np.maximum((t + correction) * self.error, self.rise if side > 0 else self.fall)
+        )
 
     def interval(self, alpha: float) -> Interval:
         low, high = self.mean - self._reach(alpha, -1), self.mean + self._reach(alpha, 1)
@@ -278,10 +260,13 @@ class _Estimate(NamedTuple):
                 error=self.error * shrinking,
                 skew=self.skew * shrinking,
                 least_p=_least_p(blocks, 1),
+                fall=self.fall * shrinking**2,
+                rise=self.rise * shrinking**2,
             )
             _, low, high = larger.interval(alpha)
             luck = special.ndtri(_POWER) * larger.error
-            is_close = larger.may_tie and max(-low, high) + luck <= margin
+            bound = min(low, -high) - luck
+            is_close = all(each.keeps_up(bound, margin) for each in (larger, larger.reversed()))
             return bool(is_close or max(low, -high) > luck)
 
         if self.blocks < 2 or not suffices(_MOST_BLOCKS):
@@ -298,22 +283,34 @@ class _Duel(NamedTuple):
     high: float
 
 
-class _Tournament:
-    """Multiple comparisons with the best, after Hsu (1984).
+class Tournament:
+    """Each of two or more treatments against the best of the others, after Hsu (1984).
+
+    One is `best` if it beats all the others, `worse` if any beats it, and `equivalent` if none can
+    lead it by more than the margin. Some may have run more blocks than others. `comparisons`
+    counts the tournaments that must hold together.
 
     Any pair could show a false difference, so all pairs share the error rate of `worse`. But one is
     falsely called equivalent only if its bound against the true best fails. The lower bounds thus
     need to hold only for as many pairs as the best has, and only against those not shown worse.
     """
 
-    def __init__(self, scores: Tables, margin: float, tables: int, first_look: int | None) -> None:
-        self.samples = samples = list(map(_Sample.of, scores))
+    def __init__(
+        self,
+        scores: Iterable[ArrayLike],
+        *,
+        margin: float,
+        failure: float = math.inf,
+        comparisons: int = 1,
+        first_look: int | None = None,
+    ) -> None:
+        self._samples = samples = list(map(_Sample.of, scores))
         self._margin, count = margin, len(samples)
         self._duels: list[dict[int, _Duel]] = [{} for _ in samples]
         looks = [share_of_look(each.blocks, first_look) for each in samples]
         for i, j in combinations(range(count), 2):
-            gain = _Estimate.between(samples[i], samples[j])
-            share = looks[i] * looks[j] / (math.comb(count, 2) * tables)
+            gain = _Estimate.between(samples[i], samples[j], failure)
+            share = looks[i] * looks[j] / (math.comb(count, 2) * comparisons)
             for ours, theirs, estimate in ((i, j, gain), (j, i, gain.reversed())):
                 _, low, high = estimate.interval(ALPHA * share)
                 if low <= 0:
@@ -322,39 +319,54 @@ class _Tournament:
                     self._duels[ours][theirs] = _Duel(estimate, share, low, high)
         self._beaten = [any(each.high < 0 for each in duels.values()) for duels in self._duels]
 
+    def verdicts(self) -> list[Comparison]:
+        return list(map(self._judged, range(len(self._samples))))
+
+    def next_look(self, most: int) -> list[int]:
+        """How many blocks each treatment should have next, with at most `most`.
+
+        In each open comparison the noisier side doubles its blocks, or both do.
+        """
+        errors, growing = [_Estimate.of(each).error for each in self._samples], set()
+        for k in range(len(errors)):
+            for j, duel in self._threats(k).items():
+                if not duel.estimate.keeps_up(0, self._margin):  # too few runs, whatever they say
+                    growing.add(k)
+                if duel.low < -self._margin or k not in growing:
+                    # Doubling a side that holds under a third of the variance would gain little.
+                    noise = max(errors[k], errors[j])
+                    growing |= {each for each in (k, j) if 1.4 * errors[each] >= noise}
+        lengths = [len(each.table) for each in self._samples]
+        return [2 * n if k in growing and 2 * n <= most else n for k, n in enumerate(lengths)]
+
     def _contenders(self, k: int) -> dict[int, _Duel]:
         """The duels with those rivals that could be the best."""
         return {j: each for j, each in self._duels[k].items() if not self._beaten[j]}
 
-    def threats(self, k: int) -> list[int]:
-        """The rivals that keep this treatment undecided."""
-        return [
-            j
+    def _threats(self, k: int) -> dict[int, _Duel]:
+        """The duels that keep this treatment undecided."""
+        return {
+            j: each
             for j, each in ({} if self._beaten[k] else self._contenders(k)).items()
-            if each.low <= 0 and not (each.estimate.may_tie and each.low >= -self._margin)
-        ]
+            if each.low <= 0 and not each.estimate.keeps_up(each.low, self._margin)
+        }
 
-    def judged(self, k: int) -> Comparison:
+    def _judged(self, k: int) -> Comparison:
         """The gain over the best rival is the least gain, so its ends are the least ends."""
-        duels, blocks = list(self._duels[k].values()), self.samples[k].blocks
-        rivals = [each.means.sum() for j, each in enumerate(self.samples) if j != k and each.blocks]
-        gain = float(self.samples[k].means.sum() - max(rivals, default=math.nan))
+        duels, own = list(self._duels[k].values()), self._samples[k]
+        rivals = [each.means.sum() for each in self._samples if each is not own and each.blocks]
+        gain = float(own.means.sum() - max(rivals, default=math.nan))
         if not duels:
-            return Comparison(
-                "undecided", gain, math.nan, math.nan, 1.0, self._margin, blocks, None
-            )
+            return Comparison(gain=gain, blocks=own.blocks)
         # A rival that is not beaten by this one keeps it from being called the best.
         low = min(each.low for each in self._contenders(k).values() or duels)
         low = min(low, gain, 0.0) if min(each.low for each in duels) <= 0 else min(low, gain)
         closest = min(duels, key=lambda each: each.low if low > 0 else each.high)
-        high = min(each.high for each in duels)
-        threats = [self._duels[k][j] for j in self.threats(k)]
-        verdict = _verdict(low, high, not threats)
-        needed = None
-        if verdict == "undecided":
-            threat = min(threats, key=lambda each: each.low)
+        high, threats, needed = min(each.high for each in duels), self._threats(k), None
+        if (verdict := _verdict(low, high, not threats)) == "undecided":
+            threat = min(threats.values(), key=lambda each: each.low)
             needed = threat.estimate.blocks_needed(ALPHA * threat.share, self._margin)
         is_leading = closest.estimate.mean > 0 and low <= 0
         p_value = 1.0 if is_leading else min(closest.estimate.p_value() / closest.share, 1.0)
         verdict = "best" if verdict == "better" else verdict
-        return Comparison(verdict, gain, low, high, p_value, self._margin, blocks, needed)
+        return Comparison(verdict, gain, low, high, p_value, own.blocks, needed)

@@ -15,7 +15,7 @@ from autode._record import StudyFolder, writable_folder
 from autode._record.folder import running
 from autode._terminal import say
 from autode._views.mlflow.live import shown_live
-from autode._views.mlflow.publishing import check
+from autode._views.mlflow.publishing import check_target as check
 from autode._views.mlflow.target import Target, find_target, ui_command
 
 

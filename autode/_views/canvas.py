@@ -1,7 +1,5 @@
 """Figures at the size at which a paper prints them, made without pyplot and its global state."""
 
-from __future__ import annotations
-
 import atexit
 import io
 import math
@@ -10,15 +8,20 @@ import string
 import tempfile
 import textwrap
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:  # only the report draws, so the other views need not import matplotlib
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
+else:
+    Axes = Axis = Figure = Any
+
+Case = TypeVar("Case")
+Styles = Mapping[str, dict[str, Any]]  # keywords for `Axes.plot`, by a line's label
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Black is for a reference.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -36,10 +39,10 @@ VERDICT_MARKS = {
 }
 COLUMN_WIDTH = 3.4
 PAGE_WIDTH = 7.0
-
-_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (2, 3)), (0, (4, 1, 1, 1, 1, 1)))
+MOST_PANELS = 24
+DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (2, 3)), (0, (4, 1, 1, 1, 1, 1)))
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_DPI = 170
+DPI = 170
 _MOST_PANELS_IN_A_COLUMN = 8
 _INCHES_A_UNIT = 0.68
 _SMALL_FONT, _LARGEST_FONT = 7, 8
@@ -48,11 +51,6 @@ _LEGEND_HANDLE = 0.42
 _ROOM_FOR_ROW_LABELS = 0.42  # of the width
 
 _LETTERS = frozenset(string.printable + "⁻⁰¹²³⁴⁵⁶⁷⁸⁹ⁿ±\N{MINUS SIGN}\N{EN DASH}")
-
-
-class Rendered(NamedTuple):
-    png: bytes
-    pdf: bytes
 
 
 def new_figure(
@@ -75,7 +73,7 @@ def new_figure(
     columns = min(columns, panels, columns if wide or "width_ratios" in options else 2)
     rows = math.ceil(panels / columns)
     size = (PAGE_WIDTH if wide else COLUMN_WIDTH, height * rows * _INCHES_A_UNIT)
-    figure = Figure(figsize=size, dpi=_DPI, layout="constrained")
+    figure = Figure(figsize=size, dpi=DPI, layout="constrained")
     FigureCanvasAgg(figure)
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for spare in axes[panels:]:
@@ -89,13 +87,36 @@ def new_figure(
     return figure, axes[:panels]
 
 
-def styles(labels: Iterable[str], reference: str | None = None) -> dict[str, dict[str, Any]]:
-    """Keywords for `Axes.plot`: a colour and dashes for each label; the reference stands out."""
+def draw_panels(
+    cases: Mapping[str, Case],
+    plot: Callable[[Axes, Case], None],
+    *,
+    wide: bool = False,
+    **options: Any,
+) -> Figure:
+    """A panel for each case, under its title. They share a legend and the labels of their axes."""
+    count = len(cases)
+    height, most = (1.7, 4) if count > 9 else (2.2, 5 if wide else 3) if count > 2 else (3.2, 2)
+    columns = math.ceil(count / math.ceil(count / most))  # so that the rows are full
+    figure, panels = new_figure(count, columns=columns, height=height, wide=wide, **options)
+    columns = panels[0].get_gridspec().ncols  # type: ignore[union-attr]
+    width = figure.get_figwidth() / columns
+    for k, (panel, (title, case)) in enumerate(zip(panels, cases.items(), strict=True)):
+        plot(panel, case)
+        panel.set_title(wrapped(title, 0.8 * width), fontsize=_SMALL_FONT, pad=3)
+        across = wrapped(panel.get_xlabel(), 0.8 * width) * (k >= count - columns)
+        upwards = wrapped(panel.get_ylabel(), 0.7 * height * _INCHES_A_UNIT) * (k % columns == 0)
+        panel.set(xlabel=across, ylabel=upwards)
+    return add_legend(figure)
+
+
+def styles(labels: Iterable[str], reference: str | None = None) -> Styles:
+    """A colour and dashes for each label; the reference stands out."""
     others = [label for label in dict.fromkeys(labels) if label != reference]
     found: dict[str, dict[str, Any]] = {}
     for k, label in enumerate(others):
         dashes, colour = divmod(k, len(COLOURS))
-        line = {"color": COLOURS[colour], "linestyle": _DASHES[dashes % len(_DASHES)]}
+        line = {"color": COLOURS[colour], "linestyle": DASHES[dashes % len(DASHES)]}
         found[label] = line | {"linewidth": 1.0, "label": label}
     if reference is not None:
         bold = {"color": "black", "linestyle": "-", "linewidth": 1.8, "zorder": 3}
@@ -103,7 +124,7 @@ def styles(labels: Iterable[str], reference: str | None = None) -> dict[str, dic
     return found
 
 
-def add_legend(figure: Figure) -> None:
+def add_legend(figure: Figure) -> Figure:
     """One legend below all panels, with each labelled line once. The figure grows to hold it."""
     lines = {
         str(line.get_label()): line
@@ -112,13 +133,13 @@ def add_legend(figure: Figure) -> None:
         if not str(line.get_label()).startswith("_child")
     }
     if not lines:
-        return
+        return figure
     width = figure.get_figwidth()
     labels = [wrapped(label, width - 2 * _LEGEND_HANDLE) for label in lines]
     longest = max(len(part) for label in labels for part in label.split("\n"))
     columns = max(1, int(width / (longest * _LETTER_WIDTH + _LEGEND_HANDLE)))
     columns = math.ceil(len(labels) / math.ceil(len(labels) / columns))  # so that rows are full
-    legend = figure.legend(
+    figure.legend(
         lines.values(),
         labels,
         loc="outside lower center",
@@ -130,10 +151,9 @@ def add_legend(figure: Figure) -> None:
         columnspacing=1,
         labelspacing=0.25,
     )
-    for text in legend.texts:
-        text.set_parse_math(False)
     rows = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
     figure.set_figheight(figure.get_figheight() + (rows + 1) * _LINE_HEIGHT)
+    return figure
 
 
 def wrapped(text: str, inches: float) -> str:
@@ -144,8 +164,8 @@ def wrapped(text: str, inches: float) -> str:
     )
 
 
-def render(figure: Figure) -> Rendered:
-    """Lay the figure out once, which is most of the cost, and draw it in both formats."""
+def render(figure: Figure) -> tuple[bytes, bytes]:
+    """The figure as PNG and as PDF. It is laid out only once, as that is most of the cost."""
     from matplotlib import rc_context
 
     lay_out(figure)
@@ -153,9 +173,9 @@ def render(figure: Figure) -> Rendered:
     # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
     with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42, "savefig.bbox": None}):
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(png, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
+        figure.savefig(png, format="png", dpi=DPI, pil_kwargs={"compress_level": 3})
         figure.savefig(pdf, format="pdf", dpi=300, metadata={"CreationDate": None})
-    return Rendered(png.getvalue(), pdf.getvalue())
+    return png.getvalue(), pdf.getvalue()
 
 
 def lay_out(figure: Figure) -> None:

@@ -12,7 +12,7 @@ from autode._record.compat.views import files_of_report
 from autode._record.keys import safe_name
 from autode._record.stored import FORMAT_VERSION, read_json
 from autode._record.writing import replacing, write_json
-from autode._views.canvas import render
+from autode._views.canvas import DPI, render
 from autode._views.findings import Block, Findings, Picture, Prose, Table, shown
 from autode._views.latex import prose_to_latex, to_latex
 
@@ -21,7 +21,6 @@ REPORT = "report.html"
 _LIST_OF_FILES = "report-files.json"
 _DERIVED = ("results.*", "tables/*", "figures/*", "*.tex", "*.bib")
 _MOST_ROWS = 400
-_PIXELS_AN_INCH = 170
 
 
 class _Placed(NamedTuple):
@@ -80,7 +79,7 @@ def _place(blocks: Iterable[Block], files: dict[str, bytes]) -> Iterator[_Placed
             stem = f"figures/{free_name('figures/{}.pdf', block.name)}"
             png, pdf = render(figure := block.draw())
             files |= {f"{stem}.png": png, f"{stem}.pdf": pdf}
-            width = round(figure.get_figwidth() * _PIXELS_AN_INCH)
+            width = round(figure.get_figwidth() * DPI)
             yield _Placed(block, f"{stem}.pdf", base64.b64encode(png).decode(), width)
         elif isinstance(block, Prose):
             stem = free_name("{}.tex", block.name)

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
-from autode._views.findings import Findings, Paragraph, Table
+from autode._views.findings import Findings, Paragraph
 
 _MARGIN, _GAP = " ", "  "
 _FILE_WIDTH = 200
@@ -35,7 +35,7 @@ def print_findings(findings: Findings) -> None:
         print()
         print_text(f"({glossary})")
     print(end="\n" * bool(findings.opening))
-    brief = [b for b in findings.blocks() if isinstance(b, Paragraph | Table) and b.brief]
+    brief = findings.brief_blocks()
     for block, following in zip_longest(brief, brief[1:]):
         if isinstance(block, Paragraph):
             print_text(block.text)

@@ -8,12 +8,12 @@ import pytest
 from typer.main import get_command
 
 import autode
+from autode._api.sweeps import BiasResult
 from autode._cli.app import app
 from autode._optimizers.config.presets import PRESETS
 from autode._optimizers.engine.measures import Result
 from autode._plugins.declarations import OPERATOR_KINDS
 from autode._plugins.registry import Registry
-from autode._studies.sweeps.api import BiasResult
 from autode._studies.tuning.api import TuneResult
 from autode._views.sweeps.report import SweepResult
 

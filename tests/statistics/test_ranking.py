@@ -2,35 +2,35 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from autode._statistics.ranking import KsRanking, compare_ranks, least_runs
+from autode._statistics.ranking import compare_ranks, ks_ranks, least_runs
 
 BASE = np.linspace(0, 1, 30)
 
 
 def test_samples_that_cannot_be_told_apart_share_a_rank():
-    assert list(KsRanking()([BASE + 5, BASE, BASE + 0.01, BASE - 5])) == [4, 2.5, 2.5, 1]
+    assert list(ks_ranks([BASE + 5, BASE, BASE + 0.01, BASE - 5])) == [4, 2.5, 2.5, 1]
 
 
 def test_means_decide_when_likeness_is_not_transitive():
     assert stats.ks_2samp(BASE, BASE + 0.3).pvalue > 0.05
     assert stats.ks_2samp(BASE, BASE + 0.6).pvalue < 0.05 / 3
-    assert list(KsRanking()([BASE + 0.3, BASE + 0.6, BASE])) == [2, 3, 1]
+    assert list(ks_ranks([BASE + 0.3, BASE + 0.6, BASE])) == [2, 3, 1]
 
 
 @pytest.mark.filterwarnings("ignore:ks_2samp")
 def test_remembered_p_values_give_scipys_decisions():
-    rng, ranking = np.random.default_rng(0), KsRanking()
+    rng = np.random.default_rng(0)
     for _ in range(150):
         first = rng.integers(0, 6, rng.integers(7, 10))
         second = rng.integers(0, 6, 8) + rng.integers(0, 5)
         differ = stats.ks_2samp(first, second).pvalue < 0.05
-        assert (np.ptp(ranking([first, second])) > 0) == differ
+        assert (np.ptp(ks_ranks([first, second])) > 0) == differ
 
 
 @pytest.mark.parametrize("treatments", [2, 5, 13])
 def test_least_runs_is_where_disjoint_samples_begin_to_differ(treatments):
     def spread(runs):
-        return np.ptp(KsRanking()([BASE[:runs] + k for k in range(treatments)]))
+        return np.ptp(ks_ranks([BASE[:runs] + k for k in range(treatments)]))
 
     assert spread(least_runs(treatments)) == treatments - 1
     assert spread(least_runs(treatments) - 1) == 0

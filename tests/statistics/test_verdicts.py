@@ -6,10 +6,9 @@ from scipy import stats
 
 from autode._statistics.verdicts import (
     ALPHA,
+    Tournament,
     compare,
     compare_by_function,
-    compare_with_best,
-    further_blocks,
     mean_interval,
 )
 
@@ -23,6 +22,10 @@ SHAPES = {
     "rare failures": (lambda rng, size: 0.9 - 0.7 * (rng.random(size) < 0.05), 0.865),
     "constant": (lambda rng, size: np.full(size, 0.9), 0.9),
 }
+
+
+def compare_with_best(scores, **rules):
+    return Tournament(scores, **rules).verdicts()
 
 
 @pytest.fixture
@@ -76,7 +79,7 @@ def decided(tables):
     while wanted != made:
         made = wanted
         seen = [table[:count] for table, count in zip(tables, made, strict=True)]
-        wanted = further_blocks(seen, margin=0.01, first_look=15, most=len(tables[0]))
+        wanted = Tournament(seen, margin=0.01, first_look=15).next_look(len(tables[0]))
     return [each.verdict for each in compare_with_best(seen, margin=0.01, first_look=15)], made
 
 
@@ -168,6 +171,40 @@ def test_equivalence_needs_evidence(rng):
     assert compare([1] * 5, [1] * 5, margin=0.05).verdict == "undecided"
     assert compare([1] * 60, [1] * 60, margin=0.05).verdict == "equivalent"
     assert compare([0.2, 0.9, 0.4], [0.2, 0.9, 0.4], margin=0.01).verdict == "equivalent"
+
+
+def against_steady(rng, share, lead, size):
+    """300 verdicts on one that sometimes fails, against a rival that leads it and never does."""
+
+    def study():
+        ours = rng.normal(0.9, 0.02, size) - 0.7 * (rng.random(size) < share)
+        theirs = rng.normal(0.9 - 0.7 * share + lead, 0.02, size)
+        return compare(ours, theirs, margin=0.01, failure=0)
+
+    return [study() for _ in range(300)]
+
+
+@pytest.mark.parametrize(("share", "size"), [(0.02, (60, 1)), (0.02, (20, 5)), (0.015, (60, 5))])
+def test_a_rare_failure_that_matters_is_seldom_called_equivalent(rng, share, size):
+    assert (
+        np.mean([e.verdict == "equivalent" for e in against_steady(rng, share, 0.0105, size)])
+        <= 0.05
+    )
+
+
+@pytest.mark.parametrize("size", [(3, 5), (20, 1)])
+def test_few_runs_that_meet_no_failure_do_not_make_an_equal_look_better(rng, size):
+    found = against_steady(rng, 0.05, 0, size)
+    assert np.mean([each.verdict == "better" for each in found]) <= 0.05
+    assert np.mean([each.low <= 0 <= each.high for each in found]) >= 0.9
+
+
+def test_equivalence_takes_the_runs_that_would_meet_a_failure_worth_the_margin():
+    """Losing 0.9 in one run of 90 costs 0.01, and 270 runs miss that with a chance of 0.049."""
+    few, enough = (compare(*np.full((2, n), 0.9), margin=0.01, failure=0) for n in (260, 280))
+    assert (few.verdict, enough.verdict) == ("undecided", "equivalent")
+    assert few.blocks_needed == pytest.approx(270, abs=1)
+    assert Tournament(np.full((2, 260), 0.9), margin=0.01, failure=0).next_look(999) == [520, 520]
 
 
 def test_the_blocks_that_are_asked_for_decide(rng):

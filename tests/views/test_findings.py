@@ -52,20 +52,20 @@ def summary():
 @pytest.mark.parametrize(
     ("verdicts", "words"),
     [
-        ("equivalent equivalent", "It hardly matters here: 1 other does as well"),
+        ("equivalent equivalent", "It hardly matters here: of 1 other, 1 does as well"),
         ("equivalent undecided", "These runs cannot tell whether it matters"),
         (
             "undecided undecided worse",
-            "It matters: 1 other is undecided and 1 is worse (s2)",
+            "It matters: of 2 others, 1 is worse (s2) and 1 is undecided",
         ),
         ("best worse", "It matters: it beats every other"),
         ("worse best", "It matters, and s1 does better"),
     ],
 )
 def test_no_sdis_is_named_best_without_evidence(summary, verdicts, words):
-    row = summary.sdis[0]
+    row, loss = summary.sdis[0], Interval(-0.1, -0.2, -0.05)
     rows = [
-        replace(row, sdis=f"s{k}", gain=replace(row.gain, verdict=each))
+        replace(row, sdis=f"s{k}", gain=replace(row.gain, verdict=each, interval=loss))
         for k, each in enumerate(verdicts.split())
     ]
     assert sdis_line(
@@ -157,7 +157,7 @@ def test_the_table_by_function_has_the_best_in_bold_and_counts_its_signs(study):
         assert isinstance(row[min(means, key=means.get)], str)
     verdicts = [each.gain.verdict for each in test["de"].functions]
     wins, losses = verdicts.count("worse"), verdicts.count("better")
-    assert table.rows[-1]["classic DE"] == f"{wins} / {2 - wins - losses} / {losses}"
+    assert table.rows[-1]["classic DE"] == f"{wins}/{2 - wins - losses}/{losses}"
 
 
 def test_what_the_slices_of_a_schedule_add_is_what_the_engine_measures(study):

@@ -8,7 +8,7 @@ from autode._views.findings.methods import algorithm, notation
 
 def described(config):
     complete = resolve(config)
-    return algorithm(complete, operator_notes(complete))
+    return algorithm(complete, {k: note.citation for k, note in operator_notes(complete).items()})
 
 
 def test_operators_are_cited_and_no_formula_is_pasted():

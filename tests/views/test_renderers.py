@@ -90,12 +90,12 @@ def test_a_column_has_one_precision(values, texts):
 @pytest.mark.filterwarnings("error")
 def test_names_are_never_mathtext_and_never_hidden():
     figure, panels = new_figure(4)
-    plot_ecdf(panels[0], {BAD_MATH: [[1, 5, np.inf]]}, 10)
-    plot_convergence(panels[1], {BAD_MATH: [[[1, 9], [4, 0]]] * 2}, 1000)
+    plot_ecdf(panels[0], {BAD_MATH: [[1, 5, np.inf]]}, 10, styles([BAD_MATH]))
+    plot_convergence(panels[1], {BAD_MATH: [[[1, 9], [4, 0]]] * 2}, 1000, styles([BAD_MATH]))
     panels[2].set(title=BAD_MATH, xlabel=BAD_MATH)
     plot_heatmap(panels[3], pd.DataFrame({BAD_MATH: [0.5]}, [BAD_MATH]), 0, 1)
     add_legend(figure)
-    assert render(figure).png.startswith(b"\x89PNG")
+    assert render(figure)[0].startswith(b"\x89PNG")
     assert [text.get_text() for text in figure.legends[0].texts] == [BAD_MATH]
     assert panels[0].lines[0].get_ydata()[-1] == 2 / 3
     assert panels[1].lines[0].get_ydata()[[0, -1]].tolist() == [9, 1e-8]
@@ -118,7 +118,7 @@ def test_a_figure_of_24_lines_fits_a_column_with_every_name(tmp_path):
     style = styles(names, reference=names[0])
     plot_ecdf(panel, {name: [[k + 1]] for k, name in enumerate(names)}, 100, style)
     add_legend(figure)
-    pdf = render(figure).pdf
+    _, pdf = render(figure)
     assert re.search(rb"/MediaBox \[ 0 0 244.8 ", pdf)  # 3.4 inches
     assert b"/Type3" not in pdf
     assert len({(str(s["color"]), str(s["linestyle"])) for s in style.values()}) == 24

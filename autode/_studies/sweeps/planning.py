@@ -6,7 +6,6 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from statistics import fmean
 from typing import Any, NamedTuple
 
 from autode._errors import UsageError, unknown
@@ -29,10 +28,17 @@ from autode._record import json_digest
 from autode._record.compat.sweeps import naming_configurations, naming_experiments
 from autode._record.measures import MEASURES
 from autode._record.runs import FunctionId
-from autode._record.sweeps import ENOUGH_BLOCKS, Configuration, Experiment, SweepPlan
+from autode._record.sweeps import (
+    ANALYSES,
+    ENOUGH_BLOCKS,
+    LEAST_BIAS_RUNS,
+    LEAST_CORRELATED,
+    Configuration,
+    Experiment,
+    SweepPlan,
+)
 from autode._studies.sweeps.grid import BASE, MAX_CONFIGURATIONS, Grid, is_bare_algorithm
 from autode._studies.sweeps.study_file import ExperimentSettings, Given, StudyFile, listed
-from autode._views.sweeps import HEADINGS, LEAST_BIAS_RUNS, LEAST_CORRELATED
 
 MAX_RUNS = 2_000_000
 DEFAULT_REPEATS = 5
@@ -41,7 +47,7 @@ _WHOLE = re.compile(r"([-+]?[0-9]{1,19})(\.0*)?")
 _RANGE = re.compile(r"([0-9]{1,18})\s*-\s*([0-9]{1,18})")
 _MOST_HISTORIES_UNASKED = 2000
 _MOST_LISTED = 50  # of a family's instances, by default
-# Rough seconds of one core: for a run, for each coordinate of a point, and for all further runs.
+# Rough seconds of one core: for a run, a coordinate of a point, and a dimension's further runs.
 _A_RUN, _A_COORDINATE, _CHEAP_SECONDS = 3e-3, 1e-8, 120
 _WITHOUT_OPTIMUM = ("fun", "pois")  # the measures that need none
 
@@ -183,8 +189,8 @@ def _experiment(
         names = None if value is None else listed(value)
         analyses = _choose_analyses(names, experiment, suite)
     may_grow = "verdicts" in analyses and not _has_sizes(settings)
-    growth = _repeat_range(experiment, registry) if may_grow else None
-    return replace(experiment, analyses=analyses, repeat_range=growth)
+    growth = _growth(experiment, registry) if may_grow else []
+    return replace(experiment, analyses=analyses, growth=growth)
 
 
 def _has_sizes(settings: ExperimentSettings) -> bool:
@@ -206,8 +212,8 @@ def _usual_blocks(
     return (f"1-{ENOUGH_BLOCKS}", 1) if suite.has_instances else ("1", ENOUGH_BLOCKS)
 
 
-def _repeat_range(experiment: Experiment, registry: Registry) -> tuple[int, int] | None:
-    """The first and the most repeats, if further runs would be cheap.
+def _growth(experiment: Experiment, registry: Registry) -> list[tuple[int, int]]:
+    """The first and the most repeats in each dimension, if further runs would be cheap.
 
     The cost is counted and not timed, so that the results are the same on every machine. What a
     user's objective or plain-Python operator costs is not known, so those get no further runs.
@@ -219,11 +225,14 @@ def _repeat_range(experiment: Experiment, registry: Registry) -> tuple[int, int]
         for each in operators_of(config, registry)
     )
     if is_plain or registry.owner("suite", experiment.suite) != BUILT_IN:
-        return None
-    dims = [dim or 1 for dim in experiment.dims]
-    run = fmean(_A_RUN + budget_for(experiment.budget, n) * (10 + n) * _A_COORDINATE for n in dims)
-    factors = [k for k in (2, 4, 8) if (k - 1) * experiment.size * run <= _CHEAP_SECONDS]
-    return (experiment.repeats, experiment.repeats * factors[-1]) if factors else None
+        return []
+    first, growth = experiment.repeats, []
+    for dim in (each or 1 for each in experiment.dims):
+        run = _A_RUN + budget_for(experiment.budget, dim) * (10 + dim) * _A_COORDINATE
+        seconds = run * experiment.size / len(experiment.dims)
+        factor = max(k for k in (1, 2, 4, 8) if (k - 1) * seconds <= _CHEAP_SECONDS)
+        growth.append((first, factor * first))
+    return growth if any(most > first for _, most in growth) else []
 
 
 def _citations(configurations: list[Configuration], registry: Registry) -> dict[str, str]:
@@ -379,11 +388,11 @@ def _choose_analyses(
             "dynamics": experiment.size > _MOST_HISTORIES_UNASKED,
             "violations": suite.name != "f0",
         }
-        return [name for name in HEADINGS if name not in needs and not unsuited.get(name)]
+        return [name for name in ANALYSES if name not in needs and not unsuited.get(name)]
     chosen = [name for item in names if (name := str(item).lower()) != "none"]
     for name in chosen:
-        if name not in HEADINGS:
-            raise unknown("analysis", name, [*HEADINGS, "none"])
+        if name not in ANALYSES:
+            raise unknown("analysis", name, [*ANALYSES, "none"])
         if name in needs:
             raise UsageError(f"The analysis {name} needs {needs[name]}. Add that, or leave it out.")
     return list(dict.fromkeys(["verdicts"] * asked + chosen))

@@ -1,4 +1,4 @@
-"""Carrying out a plan: a forecast from a few short runs, the runs, and then the report."""
+"""Carrying out a plan: a forecast from a few short runs, and then the runs."""
 
 import random
 import time
@@ -7,23 +7,22 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from autode._errors import OperatorError, UsageError
+from autode._errors import UsageError
 from autode._execution import Executor, RunSpec, Task, open_executor, stream_journaled
 from autode._optimizers.config import budget_for, resolve
 from autode._optimizers.engine.run import facts_of, prepare
-from autode._plugins.registry import Registry, current
+from autode._plugins.registry import current
 from autode._progress import progress_bar
 from autode._record import StudyFolder
 from autode._record.stored import JsonObject
-from autode._record.sweeps import JOURNAL, Experiment, PlannedRun, SweepPlan
+from autode._record.sweeps import JOURNAL, Experiment, SweepPlan
 from autode._studies.life_cycle import Workplace
 from autode._studies.suite_key import SuiteKey
 from autode._studies.timing import duration, run_seconds
+from autode._words import counted
 
-if TYPE_CHECKING:
-    from autode._views.sweeps.report import SweepResult
 _MOST_PROBES = 16
 _SECONDS_OF_PROBING = 0.5
 
@@ -35,52 +34,48 @@ class SweepForecast(NamedTuple):
     message: str
 
 
-def run_sweep(plan: SweepPlan, kind: str, name: str, workplace: Workplace) -> "SweepResult":
-    out, cores = Path(workplace.out), workplace.cores
-    earlier = StudyFolder.find(out, name)
-    plan, identity = _as_begun(plan, earlier), _identity(plan, earlier)
-    workplace.check()
-    suite_keys = _key_suites(plan, earlier)
-    with workplace.study(name, kind, identity) as folder:
-        for key in suite_keys:
+class Sweep:
+    """A plan, fitted to the folder that it resumes if there is one. Making it writes nothing."""
+
+    def __init__(self, plan: SweepPlan, name: str, place: Workplace) -> None:
+        self._place, self._earlier = place, StudyFolder.find(Path(place.out), name)
+        self._plan = _as_begun(plan, self._earlier)
+        self._suite_keys = _key_suites(self._plan, self._earlier)
+
+    @property
+    def identity(self) -> JsonObject:
+        """What may not change. Grids and experiments may, as a run's key says what it is."""
+        now = {
+            each.name: {"suite": each.suite, "budget": each.budget, "seed": each.seed}
+            for each in self._plan.experiments
+        }
+        before = self._earlier.identity if self._earlier else now
+        return {name: now.get(name, was) for name, was in before.items()}
+
+    def forecast(self) -> SweepForecast:
+        """What `run` would have to do."""
+        plan = self._plan
+        tasks, remaining = _unfinished(plan, self._earlier)
+        seconds = _core_seconds(plan, remaining, self._place) if tasks else 0.0
+        message = _announcement(plan, len(tasks), seconds, self._place.cores)
+        return SweepForecast(plan.size, len(tasks), seconds, message)
+
+    def run(self, folder: StudyFolder) -> None:
+        """Make the runs that the folder lacks, and further ones while those may decide."""
+        plan, place = self._plan, self._place
+        for key in self._suite_keys:
             key.adopt(folder)
         plan.store(folder)
-        tasks, remaining = _unfinished(plan, folder)
-        if tasks:
-            _compile(plan, workplace)
-        if workplace.progress:
-            seconds = _core_seconds(plan, remaining, current())
-            workplace.say(_announcement(plan, len(tasks), seconds, cores))
-        if tasks:
-            _run(plan, tasks, folder, workplace)
-        while grown := _next_look(plan, folder):
+        if place.progress:
+            place.say(self.forecast().message)
+        if tasks := _unfinished(plan, folder)[0]:
+            _compile(plan, place)
+            _run(plan, tasks, folder, place)
+        while (grown := _next_look(plan, folder)) != plan:
             (plan := grown).store(folder)
             if tasks := _unfinished(plan, folder)[0]:
-                workplace.say(f"Some verdicts are open, so {len(tasks):,} further runs follow.")
-                _run(plan, tasks, folder, workplace)
-
-        from autode._views.sweeps.report import write_report
-
-        result = write_report(folder)
-    if result.crashes:
-        first = result.analyses["crashes"]["traceback"].iloc[0].strip()
-        if not result.runs:
-            raise OperatorError(f"All {result.crashes:,} runs crashed. The first:\n{first}")
-        workplace.say(f"{result.crashes:,} runs crashed. The first:\n{first}")
-    return result
-
-
-def forecast(plan: SweepPlan, name: str, workplace: Workplace) -> SweepForecast:
-    """What `run_sweep` would have to do. Writes nothing."""
-    cores = workplace.cores
-    earlier = StudyFolder.find(Path(workplace.out), name)
-    _key_suites(plan := _as_begun(plan, earlier), earlier)
-    tasks, remaining = _unfinished(plan, earlier)
-    _compile(plan, workplace)
-    seconds = _core_seconds(plan, remaining, current())
-    return SweepForecast(
-        plan.size, len(tasks), seconds, _announcement(plan, len(tasks), seconds, cores)
-    )
+                place.say(f"Some verdicts are open, so {len(tasks):,} further runs follow.")
+                _run(plan, tasks, folder, place)
 
 
 def _as_begun(plan: SweepPlan, earlier: StudyFolder | None) -> SweepPlan:
@@ -88,30 +83,30 @@ def _as_begun(plan: SweepPlan, earlier: StudyFolder | None) -> SweepPlan:
     fixed = set()
     with suppress(UsageError):  # a damaged plan is about to be replaced
         before = SweepPlan.load(earlier).experiments if earlier else []
-        fixed = {each.name for each in before if not each.repeat_range}
-    kept = [replace(e, repeat_range=None) if e.name in fixed else e for e in plan.experiments]
+        fixed = {each.name for each in before if not each.growth}
+    kept = [replace(e, growth=[]) if e.name in fixed else e for e in plan.experiments]
     return replace(plan, experiments=kept)
 
 
-def _next_look(plan: SweepPlan, folder: StudyFolder) -> SweepPlan | None:
-    """The plan with twice the repeats wherever that may decide a verdict, if it does anywhere."""
-    most = {e.name: e.repeat_range[1] for e in plan.experiments if e.repeat_range}
-    if not any(each.repeats < most.get(each.name, 0) for each in plan.experiments):
-        return None
-
-    from autode._views.sweeps.results import read_runs
-    from autode._views.sweeps.verdicts import can_show_signs, verdict_table
+def _next_look(plan: SweepPlan, folder: StudyFolder) -> SweepPlan:
+    """The plan with twice the repeats in each dimension where that may decide a verdict."""
+    if all(now == most for each in plan.experiments for now, most in each.growth):
+        return plan
+    from autode._record.sweep_runs import read_runs  # which loads pandas
+    from autode._record.sweep_verdicts import Contest, can_show_signs
 
     grown = []
-    for runs in read_runs(folder, plan, ()):
-        each, limit = runs.experiment, most.get(runs.experiment.name, 0)
-        # The estimate is rough, so a verdict that seems to need somewhat more is worth a try.
-        reach = 2 * limit * len(each.instances)
-        grows = each.repeats < limit and not len(runs.crashes)
-        if grows and can_show_signs(each):
-            grows = (verdict_table(runs)["blocks_needed"] <= reach).any()
-        grown.append(replace(each, repeats=2 * each.repeats) if grows else each)
-    return None if grown == plan.experiments else replace(plan, experiments=grown)
+    for runs in read_runs(folder, plan):
+        each, growth = runs.experiment, []
+        for dim, (now, most) in zip(each.dims, each.growth, strict=False):
+            grows = now < most and runs.crashes.empty
+            if grows and can_show_signs(each, dim):
+                # The estimate is rough, so a verdict that seems to need twice as many is tried too.
+                needed = Contest(runs, dim).overall()["blocks_needed"]
+                grows = (needed <= 2 * most * len(each.instances)).any()
+            growth.append((2 * now if grows else now, most))
+        grown.append(replace(each, growth=growth))
+    return replace(plan, experiments=grown)
 
 
 def _key_suites(plan: SweepPlan, earlier: StudyFolder | None) -> list[SuiteKey]:
@@ -125,12 +120,6 @@ def _key_suites(plan: SweepPlan, earlier: StudyFolder | None) -> list[SuiteKey]:
     return list(filter(None, keys.values()))
 
 
-def _identity(plan: SweepPlan, earlier: StudyFolder | None) -> JsonObject:
-    """What may not change. Grids and the set of experiments may: a run's key says what it is."""
-    now = {e.name: {"suite": e.suite, "budget": e.budget, "seed": e.seed} for e in plan.experiments}
-    return {name: now.get(name, was) for name, was in earlier.identity.items()} if earlier else now
-
-
 def _unfinished(
     plan: SweepPlan, folder: StudyFolder | None
 ) -> tuple[dict[str, Task], Counter[str]]:
@@ -141,15 +130,11 @@ def _unfinished(
     for experiment in plan.experiments:
         for run in experiment.runs():
             if run.key not in finished and run.key not in tasks:
-                tasks[run.key] = _task(experiment, run)
+                problem = (experiment.suite, run.function, run.instance, run.dim)
+                spec = RunSpec(*problem, run.configuration.config, experiment.budget, run.seed)
+                tasks[run.key] = Task((spec,), experiment.detail)
                 remaining[experiment.name] += 1
     return tasks, remaining
-
-
-def _task(experiment: Experiment, run: PlannedRun) -> Task:
-    problem = (experiment.suite, run.function, run.instance, run.dim)
-    spec = RunSpec(*problem, run.configuration.config, experiment.budget, run.seed)
-    return Task((spec,), experiment.detail)
 
 
 def _compile(plan: SweepPlan, workplace: Workplace) -> None:
@@ -186,12 +171,11 @@ def _run(
                     bar.set_status(f"{crashes:,} crashed")
 
 
-def _core_seconds(plan: SweepPlan, remaining: Mapping[str, int], registry: Registry) -> float:
+def _core_seconds(plan: SweepPlan, remaining: Mapping[str, int], place: Workplace) -> float:
     """The time on one core of each experiment's `remaining` runs, if none stops at its target."""
     allowance = _SECONDS_OF_PROBING / len(plan.experiments)
-    if not any(remaining.values()):
-        return 0.0
-    with open_executor(1, registry=registry) as executor:
+    _compile(plan, place)
+    with open_executor(1, registry=current()) as executor:
         return sum(
             count * _mean_seconds(experiment, executor, min(count, _MOST_PROBES), allowance)
             for experiment in plan.experiments
@@ -202,14 +186,14 @@ def _core_seconds(plan: SweepPlan, remaining: Mapping[str, int], registry: Regis
 def _announcement(plan: SweepPlan, remaining: int, seconds: float, cores: int | None) -> str:
     """`cores` is None for a cluster, whose size may change."""
     configurations = sum(len(experiment.configurations) for experiment in plan.experiments)
-    text = f"{plan.size:,} runs of {configurations:,} configuration{'s' * (configurations > 1)}"
+    text = f"{plan.size:,} runs of {counted(configurations, 'configuration')}"
     if not remaining:
         return f"{text}, all finished already."
     if remaining < plan.size:
         text += f", of which {remaining:,} remain"
-    where = f"on {cores} core{'s' * (cores > 1)}" if cores else "divided by the cluster's cores"
+    where = f"on {counted(cores, 'core')}" if cores else "divided by the cluster's cores"
     text += f": about {duration(seconds / (cores or 1))} {where}."
-    if growth := [e.repeat_range[1] // e.repeats for e in plan.experiments if e.repeat_range]:
+    if growth := [most // now for each in plan.experiments for now, most in each.growth]:
         text += (
             f" While verdicts stay open it grows, to at most {max(growth)} times as many runs. "
             "Give --repeats to fix their number."

@@ -6,19 +6,18 @@ renderer escapes it in its own way.
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from autode._views.canvas import Figure
 
 MISSING = "\N{EN DASH}"
 
 _TERMS = {
     "SDIS": "what is done with a point outside the box",
     "POIS": "the share of points that fall outside the box",
-    "AOCC": "how early a run gets how close to the optimum, from 0 to 1 (best)",
+    "AOCC": "a score from 0 to 1 (best) for how quickly and how closely a run nears the optimum",
     "ERT": "the expected number of evaluations to reach the optimum",
 }
 
@@ -28,9 +27,6 @@ class Bold:
     """A cell that stands out, such as the best of its row."""
 
     value: str | float
-
-
-Cell = object  # text, a number, a truth value, `Bold`, or None for what is missing
 
 
 class Line(NamedTuple):
@@ -76,14 +72,15 @@ class Column(NamedTuple):
 class Table:
     """It is also written as `tables/NAME.tex`, so its caption must stand alone.
 
-    Each row maps headings to cells. The numbers of a column share one format, which `formats` can
-    give, such as `{"error": ".1e"}`. `marked` are the positions of the rows to highlight. With a
-    short heading as `brief`, the terminal prints the table too.
+    Each row maps headings to cells: text, numbers, truth values, `Bold`, or None for what is
+    missing. The numbers of a column share one format, which `formats` can give, such as
+    `{"error": ".1e"}`. `marked` are the positions of the rows to highlight. With a short heading as
+    `brief`, the terminal prints the table too.
     """
 
     name: str
     caption: str
-    rows: Sequence[Mapping[str, Cell]]
+    rows: Sequence[Mapping[str, object]]
     _: KW_ONLY
     formats: Mapping[str, str] = field(default_factory=dict)
     marked: Collection[int] = ()
@@ -108,7 +105,7 @@ class Picture:
 
     name: str
     caption: str
-    draw: Callable[[], "Figure"]
+    draw: Callable[[], Figure]
 
 
 @dataclass(frozen=True)
@@ -133,6 +130,7 @@ class Section:
     title: str
     blocks: Sequence[Block]
     folded: bool = False
+    prefix: str = ""  # says what its brief blocks are about, where they are shown without it
 
 
 @dataclass(frozen=True)
@@ -141,7 +139,6 @@ class Findings:
 
     title: str
     subtitle: str = ""
-    _: KW_ONLY
     warnings: Sequence[str] = ()
     opening: Sequence[Line] = ()
     picture: Picture | None = None  # the main figure, which the report puts beside the opening
@@ -155,8 +152,18 @@ class Findings:
     def blocks(self) -> Iterator[Block]:
         return (block for section in self.sections for block in section.blocks)
 
+    def brief_blocks(self) -> list[Paragraph | Table]:
+        return [
+            replace(block, text=section.prefix + block.text)
+            if isinstance(block, Paragraph)
+            else replace(block, brief=section.prefix + block.brief)
+            for section in self.sections
+            for block in section.blocks
+            if isinstance(block, Paragraph | Table) and block.brief
+        ]
+
     def conclusions(self) -> list[str]:
-        return [each.text for each in self.blocks() if isinstance(each, Paragraph) and each.brief]
+        return [each.text for each in self.brief_blocks() if isinstance(each, Paragraph)]
 
 
 def shown(value: object, style: str = ".4g") -> str:

@@ -1,35 +1,22 @@
 """What a tuning study's search did, finished or not."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from autode._optimizers.config.names import short_name
-from autode._record.measures import Goal
 from autode._record.reading import TuningRecord
 from autode._record.runs import last_line
-from autode._record.tuning import (
-    WINNER,
-    Capped,
-    Finished,
-    Importance,
-    Scored,
-    Summary,
-    TrialResult,
-    label_of,
-)
-from autode._views.canvas import ROLE_COLOURS, add_legend, new_figure
+from autode._record.tuning import WINNER, Capped, Finished, Scored, Summary, TrialResult, label_of
+from autode._views.canvas import ROLE_COLOURS, Figure, add_legend, new_figure
 from autode._views.findings import Block, Listing, Paragraph, Picture, Section, Table
-from autode._views.findings.wording import TunedStudy, problems_of
+from autode._views.findings.study import TunedStudy
+from autode._views.findings.wording import problems_of
 from autode._words import counted
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+Trials = Sequence[TrialResult]
 
 _MOST_BARS = 15
 _STOPS = {
@@ -44,7 +31,7 @@ def in_short(summary: Summary) -> str:
     return f"{counted(summary.trials, 'trial')} of {tried}; {_STOPS[summary.stop]}."
 
 
-def unfinished(record: TuningRecord, trials: Sequence[TrialResult]) -> tuple[str, Section]:
+def unfinished(record: TuningRecord, trials: Trials) -> tuple[str, Section]:
     """A warning that the study is unfinished, and what its search has found so far."""
     warning = (
         f"This study is unfinished, after {len(trials)} trials. If it is not running, repeat its "
@@ -65,7 +52,7 @@ def unfinished(record: TuningRecord, trials: Sequence[TrialResult]) -> tuple[str
     return warning, Section("The search so far", [*blocks, _crashes(causes, causes.total())])
 
 
-def finished(study: TunedStudy, trials: Sequence[TrialResult]) -> list[Section]:
+def finished(study: TunedStudy, trials: Trials) -> Section:
     summary = study.summary
     blocks: list[Block] = [
         Paragraph(
@@ -81,9 +68,9 @@ def finished(study: TunedStudy, trials: Sequence[TrialResult]) -> list[Section]:
             partial(_draw_infeasibility, study, trials),
         ),
         _crashes(summary.crashes.causes, summary.crashes.count),
-        _importance(summary.importance, any(isinstance(each, Capped) for each in trials)),
+        _importance(summary, any(isinstance(each, Capped) for each in trials)),
     ]
-    return [Section("The search", blocks, folded=True)]
+    return Section("The search", blocks, folded=True)
 
 
 def _crashes(causes: Mapping[str, int], count: int) -> Table:
@@ -93,35 +80,28 @@ def _crashes(causes: Mapping[str, int], count: int) -> Table:
 
 
 def _curve(
-    name: str,
-    record: TuningRecord,
-    trials: Sequence[TrialResult],
-    steps: Sequence[tuple[int, float]],
+    name: str, record: TuningRecord, trials: Trials, steps: list[tuple[int, float]]
 ) -> Picture:
+    def draw() -> Figure:
+        figure, (panel,) = new_figure()
+        sound = np.array([(t.number + 1, t.costs[0]) for t in trials if isinstance(t, Finished)])
+        best = np.array([*steps, (len(trials), steps[-1][1])])
+        panel.plot(*sound.T, ".", color="0.6", markersize=2, label="trial", rasterized=True)
+        panel.step(*best.T, where="post", color=ROLE_COLOURS[WINNER], label="best so far")
+        panel.set(xlabel="trial", ylabel=record.plan.goal.measure.cost_label)
+        if 0 < 5 * sound[:, 1].min() < sound[:, 1].max():
+            panel.set_yscale("log")
+        return add_legend(figure)
+
     caption = (
         f"The search on {problems_of(record.plan)}. Each dot is the cost of a trial that ran to "
         "its end. The line is the mean cost of the best configuration so far, over the training "
         "blocks that it had run by then. Lower is better."
     )
-    return Picture(name, caption, partial(_draw_curve, trials, steps, record.plan.goal))
+    return Picture(name, caption, draw)
 
 
-def _draw_curve(
-    trials: Sequence[TrialResult], steps: Sequence[tuple[int, float]], goal: Goal
-) -> Figure:
-    figure, (panel,) = new_figure()
-    sound = np.array([(t.number + 1, t.costs[0]) for t in trials if isinstance(t, Finished)])
-    best = np.array([*steps, (len(trials), steps[-1][1])])
-    panel.plot(*sound.T, ".", color="0.6", markersize=2, label="trial", rasterized=True)
-    panel.step(*best.T, where="post", color=ROLE_COLOURS[WINNER], label="best so far")
-    panel.set(xlabel="trial", ylabel=goal.measure.cost_label)
-    if 0 < 5 * sound[:, 1].min() < sound[:, 1].max():
-        panel.set_yscale("log")
-    add_legend(figure)
-    return figure
-
-
-def _draw_infeasibility(study: TunedStudy, trials: Sequence[TrialResult]) -> Figure:
+def _draw_infeasibility(study: TunedStudy, trials: Trials) -> Figure:
     figure, (panel,) = new_figure()
 
     def draw(rows: Iterable[Scored], label: str, marks: str, colour: str, size: float) -> None:
@@ -136,37 +116,35 @@ def _draw_infeasibility(study: TunedStudy, trials: Sequence[TrialResult]) -> Fig
     for key, row in reversed(study.summary.test.items()):
         marks, size = ("*", 9) if key == WINNER else ("o", 5)
         draw([row], label_of(key), marks, study.colours[key], size)
-    panel.set_xscale(
-        "function", functions=(lambda x: np.sign(x) * np.abs(x) ** 0.5, lambda x: x * np.abs(x))
-    )
+    root, square = lambda x: np.sign(x) * np.abs(x) ** 0.5, lambda x: x * np.abs(x)
+    panel.set_xscale("function", functions=(root, square))
     ticks = [0, 0.01, 0.1, 0.25, 0.5, 1]
     panel.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     panel.set(xlabel="POIS (square-root scale)", ylabel="AOCC", xlim=(-0.0004, 1.02))
-    add_legend(figure)
-    return figure
+    return add_legend(figure)
 
 
-def _importance(importance: Importance, capped: bool) -> Block:
-    if importance.r2 is None:
+def _importance(summary: Summary, capped: bool) -> Block:
+    r2, shares = summary.importance.r2, summary.importance.shares
+    if r2 is None:
         return Paragraph("Too few configurations differed in cost to say which settings matter.")
     fit = (
         "A random forest was fitted to the training cost of the configurations. On a third of "
-        f"them, which it had not seen, its R² was {importance.r2:.2f}."
+        f"them, which it had not seen, its R² was {r2:.2f}."
     )
     fit += " Costs of trials that were stopped early are estimates." * capped
-    if not any(importance.shares.values()):
+    if not (names := [name for name, share in shares.items() if share > 0][:_MOST_BARS]):
         return Paragraph(f"{fit} The fit is too poor to say which settings matter.")
+
+    def draw() -> Figure:
+        figure, (panel,) = new_figure(height=0.9 + 0.2 * len(names))
+        panel.barh(names, [shares[name] for name in names], color="0.45", height=0.6)
+        panel.invert_yaxis()
+        panel.set_xlabel("share of importance")
+        return figure
+
     caption = (
         f"The permutation importance of the hyperparameters. {fit} It describes the configurations "
         "that the search tried, not the whole space."
     )
-    return Picture("importance", caption, partial(_draw_importance, importance.shares))
-
-
-def _draw_importance(shares: Mapping[str, float]) -> Figure:
-    names = [name for name, share in shares.items() if share > 0][:_MOST_BARS]
-    figure, (panel,) = new_figure(height=0.9 + 0.2 * len(names))
-    panel.barh(names, [shares[name] for name in names], color="0.45", height=0.6)
-    panel.invert_yaxis()
-    panel.set_xlabel("share of importance")
-    return figure
+    return Picture("importance", caption, draw)

@@ -1,32 +1,20 @@
-"""The words for configurations, scores and comparisons, which all findings of tuning share."""
+"""The words for problems, scores and comparisons, which the findings share."""
 
-from collections.abc import Sequence
-from contextlib import suppress
-from functools import cached_property
-from itertools import cycle
+import math
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
-from autode._errors import UsageError
 from autode._record.measures import MEASURES, TIE_BREAK, Goal
-from autode._record.reading import TuningRecord
-from autode._record.runs import FunctionId, RecordedRun, function_name
-from autode._record.scores import by_problem
-from autode._record.tuning import (
-    DEFAULT,
-    START,
-    Gain,
-    Scored,
-    Speedup,
-    Split,
-    TuningPlan,
-    label_of,
-)
-from autode._statistics.verdicts import Interval
-from autode._views.canvas import OTHER_RIVALS, ROLE_COLOURS
-from autode._views.findings import Cell, Section
-from autode._words import counted, listed, spelt
+from autode._record.runs import FunctionId, function_name
+from autode._record.tuning import DEFAULT, START, Gain, Scored, Scores, TuningPlan, label_of
+from autode._views.findings import Bold, shown
+from autode._words import listed, some, spelt
 
-_MOST_LISTED = 4
+# The signs of the table by function: as they are stored, and as they are printed.
+SIGNS = {"+": "+", "=": "\N{ALMOST EQUAL TO}", "-": "\N{MINUS SIGN}"}
+TALLY = "/".join(SIGNS.values())
+
 _RELATIONS = {
     "better": "better than",
     "worse": "worse than",
@@ -35,94 +23,33 @@ _RELATIONS = {
 }
 
 
-class Entrant(NamedTuple):
-    """A configuration that a phase scored, for views that list them all, as MLflow does.
-
-    `key` tells it from the others of its role, and stays the same when the study is extended.
-    """
-
-    role: str
-    key: str
-    name: str
-    row: Scored
-    split: Split = "test"
-    gain: Gain | None = None
-    verdict: str | None = None
-    colour: str | None = None
+def function_names(functions: Sequence[FunctionId]) -> str:
+    """Such as "f1-f5, f8"."""
+    numbers = [each for each in functions if isinstance(each, int)]
+    if len(numbers) < len(functions):
+        return some(map(function_name, functions))
+    spans = groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0])
+    ends = [[function_name(number) for _, number in span] for _, span in spans]
+    return ", ".join("-".join(dict.fromkeys([each[0], each[-1]])) for each in ends)
 
 
-class Part(NamedTuple):
-    """What one phase of a study contributes to the findings."""
-
-    sections: Sequence[Section] = ()
-    entrants: Sequence[Entrant] = ()
-
-
-class TunedStudy:
-    """A finished study, with what its findings need again and again."""
-
-    def __init__(self, record: TuningRecord) -> None:
-        self.record, self.plan, self.summary = record, record.plan, record.summary
-        self.goal = self.plan.goal
-
-    @cached_property
-    def runs(self) -> dict[str, list[RecordedRun]]:
-        """The test runs, keyed as the summary's `test` is. Empty if the folder has lost some."""
-        with suppress(UsageError):
-            return {key: sample.runs for key, sample in self.record.tested().items()}
-        return {}
-
-    @cached_property
-    def colours(self) -> dict[str, str]:
-        spare = cycle(OTHER_RIVALS)
-        return {key: ROLE_COLOURS.get(key) or next(spare) for key in self.summary.test}
-
-    @cached_property
-    def got_nowhere(self) -> bool:
-        """Whether every test run had the worst score, so that the test compares nothing."""
-        return bool(self.runs) and self.goal.is_at_worst(
-            run for own in self.runs.values() for run in own
-        )
-
-    def by_problem(self, key: str) -> dict[tuple[FunctionId, int | None], list[RecordedRun]]:
-        return by_problem(self.runs[key], self.goal)
-
-    @property
-    def unseen(self) -> str:
-        """What the test was made on, such as "30 unseen instances"."""
-        if self.plan.held_out == "seeds":
-            return counted(self.summary.blocks["test"], "unseen seed")
-        return counted(len(self.summary.instances["test"]), "unseen instance")
-
-    @property
-    def setting(self) -> str:
-        """The sentence with which a caption stands alone."""
-        return f"Tested on {self.unseen} of {problems_of(self.plan)}."
-
-    @property
-    def rank_test(self) -> str:
-        """The test on single functions. The instances of a family pair the runs."""
-        kind = "signed-rank" if self.plan.families else "rank-sum"
-        return f"Wilcoxon's {kind} test with Holm's correction"
-
-    def problem_label(self, function: FunctionId, dim: int | None) -> str:
-        return function_name(function) + f", n={dim}" * (len(self.plan.dims) > 1 and bool(dim))
+def problem_names(suite: str, functions: Sequence[FunctionId]) -> str:
+    """Such as "BBOB f1-f5", or "fits (decay and peak)"."""
+    if suite == "f0":
+        return "the noise function f0"
+    if (names := function_names(functions)) == suite:
+        return suite
+    return f"{spelt(suite)} " + (names if isinstance(functions[0], int) else f"({names})")
 
 
 def problems_of(plan: TuningPlan) -> str:
-    """Such as "BBOB f1 to f5 in dimension 5, with 50,000 evaluations a run"."""
-    functions, numbers = list(map(function_name, plan.functions)), plan.functions
-    first = numbers[0]
-    if isinstance(first, int) and numbers[2:] and numbers == [*range(first, first + len(numbers))]:
-        functions = [f"{functions[0]} to {functions[-1]}"]
-    names = "" if functions == [plan.suite] else f" {listed(functions)}"
-    if names and isinstance(first, str):
-        names = f" ({len(functions)} problems)" if functions[_MOST_LISTED:] else f" ({names[1:]})"
-    dims = [str(dim) for dim in plan.dims if dim]
-    where = f" in dimension{'s' * (len(dims) > 1)} {listed(dims)}" if dims else ""
-    budget = f"{plan.budget:,} evaluations a run" if isinstance(plan.budget, int) else None
-    budget = budget or f"{plan.budget} evaluations a run for n variables"
-    return f"{spelt(plan.suite)}{names}{where}, with {budget}"
+    """Such as "BBOB f1-f5 in dimension 5, with 50,000 evaluations a run"."""
+    dims = list(filter(None, plan.dims))
+    where = f" in dimension{'s' * (len(dims) > 1)} {listed(dims)}" * bool(dims)
+    budget = f"{plan.budget} evaluations a run for n variables"
+    if isinstance(plan.budget, int):
+        budget = f"{plan.budget:,} evaluations a run"
+    return f"{problem_names(plan.suite, plan.functions)}{where}, with {budget}"
 
 
 def length_of(evaluations: int | str) -> str:
@@ -132,10 +59,11 @@ def length_of(evaluations: int | str) -> str:
     return f"{evaluations} evaluations"
 
 
-def with_interval(interval: Interval, sign: str = "", digits: int = 3) -> str:
+def with_interval(interval: Iterable[float], sign: str = "", digits: int = 3) -> str:
     """Such as 0.951 [0.946, 0.955]."""
-    mean, low, high = (f"{end:{sign}z.{digits}f}" for end in interval)
-    return f"{mean} [{low}, {high}]"
+    ends = list(interval)
+    texts = [shown(end, f"{sign}z.{digits}f") for end in ends]
+    return texts[0] if math.isnan(ends[1]) else "{} [{}, {}]".format(*texts)
 
 
 def aocc_of(row: Scored) -> str | None:
@@ -146,17 +74,8 @@ def gain_of(gain: Gain | None) -> str | None:
     return with_interval(gain.interval, "+") if gain else None
 
 
-def p_value(p: float) -> str:
-    return "< 0.001" if p < 0.001 else f"{p:.3f}"
-
-
-def gain_cells(gain: Gain | None) -> dict[str, Cell]:
-    p, verdict = (p_value(gain.p_value), gain.verdict) if gain else (None, None)
-    return {"gain": gain_of(gain), "p": p, "verdict": verdict}
-
-
-def mean_cells(means: dict[str, float]) -> dict[str, Cell]:
-    return {MEASURES[name].label: value for name, value in means.items()}
+def mean_cells(scores: Scores | None) -> dict[str, object]:
+    return {MEASURES[name].label: mean for name, mean in scores.means.items()} if scores else {}
 
 
 def rival_name(key: str) -> str:
@@ -172,19 +91,36 @@ def relation(gain: Gain, goal: Goal) -> str:
     return words
 
 
-def evaluations(speedup: Speedup) -> str:
-    """What the winner needs beside a rival, such as "21% fewer evaluations"."""
-    share = 1 / speedup.ratio.mean
-    if share >= 2:
-        return f"{share:.1f} times as many evaluations"
-    return f"{min(abs(share - 1), 0.99):.0%} {'more' if share > 1 else 'fewer'} evaluations"
+class OnFunction(NamedTuple):
+    """One configuration on one function. The one that the others are compared with has no sign."""
+
+    function: str
+    label: str
+    mean: float
+    deviation: float
+    sign: str  # a key of SIGNS, "?" if no test was possible, or empty
 
 
-def comparison(gain: Gain, speedup: Speedup | None, goal: Goal, rival: str) -> str:
-    """The winner against a rival, as the end of a sentence that begins "The winner is"."""
-    p = p_value(gain.p_value)
-    text = f"{relation(gain, goal)} {rival} ({gain_of(gain)} {goal.measure.gain_unit}, "
-    text += f"p {p})" if "<" in p else f"p = {p})"
-    if speedup and not speedup.ratio.low <= 1 <= speedup.ratio.high:
-        text += f". It needs {evaluations(speedup)} to reach an error of {speedup.target:g}"
-    return text
+def table_of_signs(
+    cells: Sequence[OnFunction], style: str, direction: int
+) -> list[dict[str, object]]:
+    """The field's table: a row for each function, the best mean in bold, and the signs counted."""
+    rows: list[dict[str, object]] = []
+    for function, group in groupby(cells, lambda cell: cell.function):
+        own = list(group)
+        # Means that print alike are level.
+        merits = {c.label: direction * float(format(c.mean, style)) for c in own if c.sign != "?"}
+        best = max(merits.values()) if len(set(merits.values())) > 1 else math.nan
+        rows.append(row := {"function": function})
+        for _, label, mean, deviation, sign in own:
+            text = shown(mean, style) + f" ± {deviation:{style}}" * math.isfinite(deviation)
+            text = f"{text} {SIGNS.get(sign, sign)}".strip()
+            row[label] = Bold(text) if merits.get(label) == best else text
+    totals = {label: tally(cells, label) for label in {cell.label for cell in cells}}
+    return [*rows, {"function": TALLY, **totals}]
+
+
+def tally(cells: Iterable[OnFunction], label: str) -> str:
+    """How many of each sign a configuration has, such as "1/4/0"."""
+    signs = [cell.sign for cell in cells if cell.label == label]
+    return "/".join(str(signs.count(sign)) for sign in SIGNS) if any(signs) else ""

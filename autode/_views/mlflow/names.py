@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 
-from autode._record import StudyFolder, dumps
+from autode._record import dumps
 from autode._record.stored import JsonObject
 
 # The tags by which autode finds its own experiments and runs again.
@@ -50,6 +50,7 @@ DONE, RECENT_AOCC, RECENT_POIS = "progress/done", "progress/aocc", "progress/poi
 LEVEL, TOP = "level", "study"
 ROW = "row"  # a run's place in its study's table
 ANSWER = "answer"  # the result in a few words
+USE = "use it"  # what to give to `minimize`
 ROLE, SUPERSEDED = "role", "superseded"
 GROUP, DIM, OPERATORS, RESULT, VERDICT = "group", "dim", "operators", "result", "verdict"
 
@@ -60,11 +61,6 @@ MAX_TEXT_LENGTH = 6000
 
 _MAX_KEY_LENGTH = 250
 _PACKED = "deflate;"
-
-
-def origin(folder: StudyFolder) -> str:
-    """How the `STUDY` tag of a folder, and of each of its copies, starts. Safe in a filter."""
-    return digest(folder.id, 32)
 
 
 def digest(text: str, length: int = 8) -> str:

@@ -4,37 +4,23 @@ A ledger in each run tells what autode wrote from what its users did. The run is
 wherever the store allows.
 """
 
-from __future__ import annotations
-
 import hashlib
 import re
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from autode._record import json_digest
 from autode._record.compat.views import ours_without_ledger
 from autode._views.mlflow import names
 from autode._views.mlflow.database import erase
-from autode._views.mlflow.names import (
-    MAX_TEXT_LENGTH,
-    as_texts,
-    clean_key,
-    digest,
-    finite,
-    packed,
-    points,
-    unpacked,
-)
-from autode._views.mlflow.store import Store, by_default, is_active
-from autode._views.mlflow.view import Files, Links, TrackedRun
-
-if TYPE_CHECKING:
-    from mlflow.entities import Metric, Run
+from autode._views.mlflow.names import as_texts, clean_key, digest, finite, packed, points, unpacked
+from autode._views.mlflow.store import MlflowRun, Store, by_default, is_active
+from autode._views.mlflow.view import Files, TrackedRun
 
 _MAX_NOTE_LENGTH = 8000
 _OPENING = "<!-- autode {} rewrites what follows. Put your own notes above this line. -->"
@@ -57,7 +43,7 @@ class Ledger:
     described: bool = False
 
     @classmethod
-    def of(cls, run: Run) -> Self:
+    def of(cls, run: MlflowRun) -> Self:
         stored = run.data.tags
         with suppress(TypeError):
             if content := unpacked(stored.get(names.LEDGER, "")):
@@ -71,16 +57,16 @@ class Ledger:
 
     def text(self) -> str:
         text = packed(asdict(self))
-        return text if len(text) <= MAX_TEXT_LENGTH else packed(asdict(self) | {"params": []})
+        return text if len(text) <= names.MAX_TEXT_LENGTH else packed(asdict(self) | {"params": []})
 
 
-def was_tagged(run: Run, key: str, value: str) -> bool:
+def was_tagged(run: MlflowRun, key: str, value: str) -> bool:
     """Whether autode gave the run this tag, even if a user has since edited or deleted it."""
     known = Ledger.of(run).tags.get(key)
     return run.data.tags.get(key) == value if known is None else known == digest(value)
 
 
-def is_annotated(run: Run) -> bool:
+def is_annotated(run: MlflowRun) -> bool:
     """Whether a user has renamed the run, or given it a note or a tag."""
     ledger, stored = Ledger.of(run), run.data.tags
     visible = (key for key in stored if not key.startswith(("mlflow.", "autode.")))
@@ -117,25 +103,33 @@ def _users_part(note: str) -> str:
     return _BLOCK.sub(kept, note)
 
 
-class Place(NamedTuple):
-    """What a run takes from its study: tags that identify it, its state, and the study's view."""
+class RunPlace(NamedTuple):
+    """What a run takes from its study: tags that identify it, and its state."""
 
     experiment_id: str
     tags: Mapping[str, str]
     status: str
     started: int
     ended: int
-    table: str
 
-    def tagged(self, more: Mapping[str, str]) -> Place:
+    def tagged(self, more: Mapping[str, str]) -> Self:
         return self._replace(tags={**self.tags, **more})
 
 
 def write_run(
-    store: Store, run: Run | None, wanted: TrackedRun, place: Place, *, afresh: bool = False
+    store: Store,
+    run: MlflowRun | None,
+    wanted: TrackedRun,
+    place: RunPlace,
+    describe: Callable[[str], str] | None = None,
+    *,
+    afresh: bool = False,
 ) -> str:
-    """Make `run`, or a new one, show what is `wanted`. Returns its id."""
-    from mlflow.entities import Param, RunTag
+    """Make `run`, or a new one, show what is `wanted`. Returns its id.
+
+    `describe` gives its description, from that id.
+    """
+    from mlflow.entities import Metric, Param, RunTag
 
     ours = as_texts(wanted.tags) | {names.NAME: wanted.name[:_MAX_NAME_LENGTH], **place.tags}
     if run is None:
@@ -149,7 +143,8 @@ def write_run(
     params = as_texts(wanted.params)
     ledger.params = sorted({*ledger.params, *params})
     new_params = [Param(key, params[key]) for key in params.keys() - run.data.params.keys()]
-    new_metrics = _new_metrics(run, wanted, ledger)
+    now = int(time.time() * 1000)  # of two values at one step, the later counts
+    new_metrics = [Metric(key, y, now, x) for key, x, y in _new_points(run, wanted, ledger)]
 
     for key in [key for key in ledger.tags if wanted.complete and key not in ours]:
         if ledger.owns(key, stored):
@@ -157,10 +152,9 @@ def write_run(
         del ledger.tags[key]
     free = {k: v for k, v in ours.items() if stored.get(k, v) == v or ledger.owns(k, stored)}
     ledger.tags |= {key: digest(value) for key, value in (free | {**place.tags}).items()}
-    if wanted.description:
-        description = wanted.description(Links(run_id, place.table))
-        note = stored.get(names.NOTE, "")
-        free[names.NOTE] = merged_note(note, description, described=ledger.described and not afresh)
+    if describe:
+        note, described = stored.get(names.NOTE, ""), ledger.described and not afresh
+        free[names.NOTE] = merged_note(note, describe(run_id), described=described)
         ledger.described = True
     free |= {**place.tags, names.LEDGER: ledger.text()}
     new_tags = [RunTag(key, value) for key, value in free.items() if stored.get(key) != value]
@@ -173,12 +167,12 @@ def write_run(
     return run_id
 
 
-def has_other_results(run: Run, wanted: TrackedRun) -> bool:
+def has_other_results(run: MlflowRun, wanted: TrackedRun) -> bool:
     aocc = finite(wanted.metrics.get("aocc"))
     return bool(_conflicts(run, wanted)) or aocc not in (None, run.data.metrics.get("aocc"))
 
 
-def retire(store: Store, run: Run) -> None:
+def retire(store: Store, run: MlflowRun) -> None:
     """Move the run to the deleted ones, marked so that it is never taken up again."""
     if is_active(run):
         store.client.set_tag(run.info.run_id, names.DIGEST, names.VOID)
@@ -187,17 +181,19 @@ def retire(store: Store, run: Run) -> None:
         store.client.delete_run(run.info.run_id)
 
 
-def _create(store: Store, place: Place, texts: Mapping[str, str], ledger: Ledger) -> Run:
+def _create(store: Store, place: RunPlace, texts: Mapping[str, str], ledger: Ledger) -> MlflowRun:
     return store.client.create_run(
         place.experiment_id, place.started, {**texts, names.LEDGER: ledger.text()}
     )
 
 
-def _conflicts(run: Run, wanted: TrackedRun) -> set[str]:
+def _conflicts(run: MlflowRun, wanted: TrackedRun) -> set[str]:
     return {k for k, v in as_texts(wanted.params).items() if run.data.params.get(k, v) != v}
 
 
-def _without_outdated(store: Store, run: Run, wanted: TrackedRun, place: Place) -> Run:
+def _without_outdated(
+    store: Store, run: MlflowRun, wanted: TrackedRun, place: RunPlace
+) -> MlflowRun:
     """MLflow cannot change a param or remove a metric. In SQLite we can; elsewhere a new run
     takes over, with the tags and the notes of the old."""
     ledger = Ledger.of(run)
@@ -215,40 +211,35 @@ def _without_outdated(store: Store, run: Run, wanted: TrackedRun, place: Place) 
     if store.target.database:
         erase(store.target.database, run.info.run_id, params, metrics)
         return store.client.get_run(run.info.run_id)
-    kept = {
-        key: value for key, value in run.data.tags.items() if key not in (names.FILES, names.DIGEST)
-    }
+    kept = {k: value for k, value in run.data.tags.items() if k not in (names.FILES, names.DIGEST)}
     successor = _create(store, place, kept, replace(ledger, params=[], metrics=[], curves={}))
     retire(store, run)
     return successor
 
 
-def _new_metrics(run: Run, wanted: TrackedRun, ledger: Ledger) -> list[Metric]:
-    """The points that `run` lacks, which are entered in the ledger."""
-    from mlflow.entities import Metric
-
+def _new_points(
+    run: MlflowRun, wanted: TrackedRun, ledger: Ledger
+) -> Iterator[tuple[str, int, float]]:
+    """The key, step and value of each point that `run` lacks. They are entered in the ledger."""
     last_steps = {each.key: each.step for each in run.data.to_proto().metrics}
-    new: dict[str, list[tuple[int, float]]] = {}
     for name, value in wanted.metrics.items():
         if (number := finite(value)) is not None:
-            key = clean_key(name)
-            ledger.metrics = sorted({*ledger.metrics, key})
-            new[key] = [] if run.data.metrics.get(key) == number else [(0, number)]
+            ledger.metrics = sorted({*ledger.metrics, key := clean_key(name)})
+            if run.data.metrics.get(key) != number:
+                yield key, 0, number
     for name, curve in {**wanted.curves, **wanted.growing}.items():
         key = clean_key(name)
-        new[key] = points(curve, after=last_steps.get(key, -1))
+        yield from ((key, *point) for point in points(curve, after=last_steps.get(key, -1)))
         if name in wanted.curves:
             ledger.curves[key] = json_digest(points(curve))
-    now = int(time.time() * 1000)  # of two values at one step, the later counts
-    return [Metric(key, value, now, step) for key, own in new.items() for step, value in own]
 
 
-def sent_to(run: Run) -> dict[str, str]:
+def sent_to(run: MlflowRun) -> dict[str, str]:
     """A digest of each file that we uploaded, by its name."""
     return unpacked(run.data.tags.get(names.FILES, ""))
 
 
-def upload(store: Store, run: Run, files: Files, *, afresh: bool) -> None:
+def upload(store: Store, run: MlflowRun, files: Files, *, afresh: bool) -> None:
     """Send the files that have changed, and remove those that we sent and are no more."""
     sent = sent_to(run)
     digests = {name: _digest(content) for name, content in files.items()}
@@ -263,16 +254,15 @@ def upload(store: Store, run: Run, files: Files, *, afresh: bool) -> None:
         for name in gone:
             with suppress(Exception):  # not every store can delete
                 repository.delete_artifacts(name)
-    if sent != digests and len(record := packed(digests)) <= MAX_TEXT_LENGTH:
+    if sent != digests and len(record := packed(digests)) <= names.MAX_TEXT_LENGTH:
         store.client.set_tag(run.info.run_id, names.FILES, record)
 
 
 def _send(store: Store, run_id: str, name: PurePosixPath, content: Path | bytes) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, name.name)
-        if isinstance(content, Path) and content.name == name.name:
-            path = content
-        else:
+        path = content  # MLflow names an artifact after its file
+        if not isinstance(path, Path) or path.name != name.name:
+            path = Path(scratch, name.name)
             path.write_bytes(content if isinstance(content, bytes) else content.read_bytes())
         arguments = (run_id, str(path), str(name.parent) if name.parent.parts else None)
         try:

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING
 from autode._errors import UsageError
 from autode._views.mlflow import names
 from autode._views.mlflow.names import unpacked
-from autode._views.mlflow.store import Store, offline_mlflow, study_runs
+from autode._views.mlflow.pages import table_route
+from autode._views.mlflow.store import Store, offline_mlflow
 from autode._views.mlflow.target import Target
-from autode._views.mlflow.view import table_route
 
 if TYPE_CHECKING:
     from flask import Response
@@ -91,7 +91,7 @@ def _with_start_script(store: Store, experiment_id: str, response: "Response") -
     if request.path == "/" and response.status_code == 200:
         charts = {
             run.info.run_id: json.dumps(_RUN_PAGE | unpacked(run.data.tags[names.CHARTS]))
-            for run in study_runs(store, experiment_id)[-_MOST_PAGES:]
+            for run in store.study_runs(experiment_id)[-_MOST_PAGES:]
             if names.CHARTS in run.data.tags
         }
         script = _START_SCRIPT.format(

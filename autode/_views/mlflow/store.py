@@ -9,17 +9,25 @@ import logging
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from autode._errors import UsageError
 from autode._record.locks import locked
 from autode._views.mlflow import database, names
+from autode._views.mlflow.pages import tag
 from autode._views.mlflow.target import Target
-from autode._views.mlflow.view import tag
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities import Experiment as MlflowExperiment
+    from mlflow.entities import Run as MlflowRun
+else:
+    MlflowClient = MlflowExperiment = MlflowRun = Any
 
 _DEFAULTS = {
     # Nothing goes to any host but the tracking server.
@@ -45,7 +53,10 @@ def offline_mlflow(log_level: int) -> Iterator[None]:
     """Import MLflow, and apply our defaults for the block only."""
     with ExitStack() as undo, warnings.catch_warnings(action="ignore"):  # of its dependencies
         undo.enter_context(by_default(_DEFAULTS))
-        _import_mlflow()
+        with ExitStack() as pause:  # its many classes set off collections that find nothing
+            pause.callback(gc.enable if gc.isenabled() else gc.disable)
+            gc.disable()
+            import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
         logger = logging.getLogger("mlflow")
         undo.callback(logger.setLevel, logger.level)
         logger.setLevel(log_level)
@@ -77,41 +88,45 @@ def import_for_tracking_only() -> None:
             del sys.modules[name]
 
 
-def _import_mlflow() -> None:
-    collecting = gc.isenabled()
-    gc.disable()  # its thousands of classes set off collections that find nothing
-    try:
-        import mlflow.store.tracking.sqlalchemy_store  # noqa: F401
-    finally:
-        if collecting:
-            gc.enable()
-
-
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
-    from mlflow.entities import Experiment, Run
-
-
 @dataclass(frozen=True)
 class Store:
     """`on_step` is called after each run and each file, as a sign of life."""
 
-    client: "MlflowClient"
+    client: MlflowClient
     target: Target
     on_step: Callable[[], None] = lambda: None
 
-    def search(self, experiments: Sequence[str], condition: str) -> list["Run"]:
-        """All the runs that match, deleted ones too."""
-        from mlflow.entities import ViewType
+    def open_experiment(self) -> MlflowExperiment:
+        """The target's experiment, once it exists and is active."""
+        experiment = self._by_id() if self.target.experiment_id else self._by_name()
+        number = experiment.experiment_id
+        if experiment.lifecycle_stage != "active":
+            self.client.restore_experiment(number)
+        # Restoring an experiment, whoever does it, brings back the runs that others replaced.
+        for run in filter(is_active, self._search(number, f"{tag(names.DIGEST)} = '{names.VOID}'")):
+            self.client.delete_run(run.info.run_id)
+        return experiment
 
-        found, token = [], None
-        while True:
-            page = self.client.search_runs(
-                experiments, condition, ViewType.ALL, _PAGE, page_token=token
-            )
-            found += page
-            if not (token := page.token):
-                return found
+    def study_runs(self, experiment_id: str) -> list[MlflowRun]:
+        """The top run of each study, oldest first. Their keys are "study" and "sweep"."""
+        marks = (f"{tag(names.KEY)} LIKE 's____'", f"{tag(names.FOLDER)} LIKE '%'")
+        return sorted(self.our_runs(experiment_id, *marks), key=lambda run: run.info.start_time)
+
+    def our_runs(self, experiment_id: str, *conditions: str) -> list[MlflowRun]:
+        """Ours that meet any of the conditions. Users can delete any tag, so one is not enough."""
+        found = {r.info.run_id: r for each in conditions for r in self._search(experiment_id, each)}
+        return [
+            run
+            for run in found.values()
+            if run.data.tags.keys() & {names.KEY, names.STUDY, names.LEDGER}
+            and run.data.tags.get(names.DIGEST) != names.VOID
+        ]
+
+    def restored(self, run: MlflowRun) -> MlflowRun:
+        if is_active(run):
+            return run
+        self.client.restore_run(run.info.run_id)
+        return self.client.get_run(run.info.run_id)
 
     @contextmanager
     def turn_at(self, folder: Path) -> Iterator[None]:
@@ -121,6 +136,47 @@ class Store:
                 with suppress(PermissionError):  # a read-only copy
                     stack.enter_context(locked(folder / ".publishing", _TURN_SECONDS))
             yield
+
+    def _search(self, experiment_id: str, condition: str) -> list[MlflowRun]:
+        """All the runs that match, deleted ones too."""
+        from mlflow.entities import ViewType
+
+        search = partial(self.client.search_runs, [experiment_id], condition, ViewType.ALL, _PAGE)
+        found = list(page := search())
+        while page.token:
+            found += (page := search(page_token=page.token))
+        return found
+
+    def _by_id(self) -> MlflowExperiment:
+        from mlflow.exceptions import MlflowException
+
+        name, number = self.target.experiment, self.target.experiment_id
+        try:
+            found = self.client.get_experiment(number)
+        except MlflowException as error:
+            if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+                raise
+            raise UsageError(f"No experiment has the MLFLOW_EXPERIMENT_ID {number!r}") from None
+        if name not in (None, found.name):
+            raise UsageError(
+                f"MLFLOW_EXPERIMENT_ID means {found.name!r}, but MLFLOW_EXPERIMENT_NAME is {name!r}"
+            )
+        return found
+
+    def _by_name(self) -> MlflowExperiment:
+        from mlflow.exceptions import MlflowException
+
+        target = self.target
+        if found := self.client.get_experiment_by_name(target.experiment):
+            return found
+        location = target.artifacts.as_uri() if target.artifacts else None
+        movable = {names.MOVABLE: "true"} if target.database else {}
+        try:
+            self.client.create_experiment(target.experiment, location, _KIND | movable)
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_ALREADY_EXISTS":  # another process came first
+                raise
+        return self.client.get_experiment_by_name(target.experiment)
 
 
 @contextmanager
@@ -159,68 +215,5 @@ def probe(target: Target) -> None:
         raise ConnectionError(f"the server {target} answers with error {answer.status_code}")
 
 
-def is_active(run: "Run") -> bool:
+def is_active(run: MlflowRun) -> bool:
     return bool(run.info.lifecycle_stage == "active")
-
-
-def open_experiment(store: Store) -> "Experiment":
-    """The target's experiment, once it exists and is active."""
-    experiment = _find(store)
-    number = experiment.experiment_id
-    if experiment.lifecycle_stage != "active":
-        store.client.restore_experiment(number)
-    # Restoring an experiment, whoever does it, brings back the runs that others replaced.
-    for run in filter(is_active, store.search([number], f"{tag(names.DIGEST)} = '{names.VOID}'")):
-        store.client.delete_run(run.info.run_id)
-    return experiment
-
-
-def study_runs(store: Store, experiment_id: str) -> list["Run"]:
-    """The top run of each study, oldest first. Their keys are "study" and "sweep"."""
-    marks = (f"{tag(names.KEY)} LIKE 's____'", f"{tag(names.FOLDER)} LIKE '%'")
-    return sorted(our_runs(store, experiment_id, *marks), key=lambda run: run.info.start_time)
-
-
-def our_runs(store: Store, experiment_id: str, *conditions: str) -> list["Run"]:
-    """Our runs that meet any of the conditions. Users can delete any tag, so one is not enough."""
-    found = {r.info.run_id: r for each in conditions for r in store.search([experiment_id], each)}
-    return [
-        run
-        for run in found.values()
-        if run.data.tags.keys() & {names.KEY, names.STUDY, names.LEDGER}
-        and run.data.tags.get(names.DIGEST) != names.VOID
-    ]
-
-
-def _find(store: Store) -> "Experiment":
-    from mlflow.exceptions import MlflowException
-
-    client, name, number = store.client, store.target.experiment, store.target.experiment_id
-    if number is None:
-        return client.get_experiment_by_name(name) or _create(store)
-    try:
-        experiment = client.get_experiment(number)
-    except MlflowException as error:
-        if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
-            raise
-        raise UsageError(f"MLFLOW_EXPERIMENT_ID is {number!r}, and no experiment has it") from None
-    if name not in (None, experiment.name):
-        raise UsageError(
-            f"MLFLOW_EXPERIMENT_ID means {experiment.name!r}, "
-            f"but MLFLOW_EXPERIMENT_NAME is {name!r}"
-        )
-    return experiment
-
-
-def _create(store: Store) -> "Experiment":
-    from mlflow.exceptions import MlflowException
-
-    target = store.target
-    location = target.artifacts.as_uri() if target.artifacts else None
-    movable = {names.MOVABLE: "true"} if target.database else {}
-    try:
-        store.client.create_experiment(target.experiment, location, _KIND | movable)
-    except MlflowException as error:
-        if error.error_code != "RESOURCE_ALREADY_EXISTS":  # another process came first
-            raise
-    return store.client.get_experiment_by_name(target.experiment)

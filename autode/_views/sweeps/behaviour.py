@@ -1,57 +1,39 @@
 """How the configurations behaved: how often they left the box, and what repairs did to them."""
 
 from functools import partial
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from scipy import stats
 
 from autode._optimizers.config import settings
+from autode._record.sweep_runs import ExperimentRuns, GridCell
+from autode._record.sweeps import LEAST_CORRELATED
 from autode._statistics import infeasibility as theory
-from autode._statistics.infeasibility import (
-    WINDOW,
-    histogram_ecdf,
-    histogram_ks,
-    history_at,
-    windowed_pois,
-)
 from autode._statistics.ranking import corrected
 from autode._statistics.shares import MIDDLES, overall_shares, pooled_counts, shares_of
-from autode._views.canvas import COLOURS, add_legend, new_figure
+from autode._views.canvas import COLOURS, Axes, Figure, add_legend, new_figure
 from autode._views.plots import plot_heatmap, share_pictures
-from autode._views.sweeps import LEAST_CORRELATED
-from autode._views.sweeps.panels import (
-    Analysis,
-    labelled,
-    line_styles,
-    shared_dim,
-    sheets,
-    spread,
-    titled_panels,
-)
-from autode._views.sweeps.results import Cell, ExperimentRuns
+from autode._views.sweeps.analysis import Analysis
 
 _BINS = 10
 _MOST_EDPOIS_FIGURES = 8
+_COSINE = "the cosine between a step before and after its repair"
 _COSINE_ALPHA = 0.01
 _MARKERS = "os^Dv<"
 _POINTS = 100
-_Curves = dict[str, np.ndarray]
 _DYNAMICS = {
     "diversity": "The population's standard deviation, averaged over coordinates and runs.",
-    "windowed_pois": f"The share of infeasible trials in the last {WINDOW} generations.",
+    "windowed_pois": f"The share of infeasible trials in the last {theory.WINDOW} generations.",
 }
 
 
-def analyse_edpois(runs: ExperimentRuns, found: Analysis) -> None:
-    """Empirical distributions of POIS over an F by CR grid (Kononova et al., 2020)."""
-    keys = [*runs.axes_but("F", "CR"), "function", "dim"]
+def analyse_edpois(found: Analysis) -> None:
+    """Empirical distributions of POIS over an F by CR grid (Kononova et al., 2021)."""
+    runs, keys = found.runs, [*found.runs.axes_but("F", "CR"), "function", "dim"]
     rows = runs.table.dropna(subset=["F", "CR"])
-    cells = spread(list(runs.cells(keys, rows)), found, _MOST_EDPOIS_FIGURES)
+    cells = found.sample(list(runs.cells(*keys, rows=rows)), _MOST_EDPOIS_FIGURES)
     caption = (
         "The share of trials outside the box (POIS) for each F and CR. Each cell on the left is a "
         "histogram of the runs, from POIS 0 at its left edge to 1 at its right."
@@ -63,116 +45,85 @@ def analyse_edpois(runs: ExperimentRuns, found: Analysis) -> None:
     found.data["edpois"] = table.assign(deviation=pois.std(ddof=0)).reset_index()
 
 
-def _draw_edpois(cell: Cell) -> Figure:
+def _draw_edpois(cell: GridCell) -> Figure:
     pois = cell.rows.groupby(["F", "CR"])["pois"]
     mean, deviation = (surface.unstack()[::-1] for surface in (pois.mean(), pois.std(ddof=0)))
     figure, panels = new_figure(3, height=min(9, 1.9 + 0.3 * len(mean)), wide=True, sharey=True)
-    _plot_histograms(panels[0], cell.rows, mean)
-    plot_heatmap(panels[1], mean, 0, 1)
-    plot_heatmap(panels[2], deviation, 0, 0.5)
-    for panel, title in zip(panels, ("distribution", "mean", "deviation"), strict=True):
-        panel.set(title=f"POIS: {title}", xlabel="CR")
+    maps = {"distribution": (mean * np.nan, 1), "mean": (mean, 1), "deviation": (deviation, 0.5)}
+    for panel, (title, (values, highest)) in zip(panels, maps.items(), strict=True):
+        plot_heatmap(panel, values, 0, highest)
+        panel.set(title=f"POIS: {title}", xlabel="CR", autoscale_on=False)
+    edges = np.linspace(-0.42, 0.42, _BINS + 1)
+    for (scale, rate), own in pois:
+        x, y = mean.columns.get_loc(rate), mean.index.get_loc(scale) + 0.42
+        tops = y - 0.8 * np.histogram(own, _BINS, (0, 1))[0] / len(own)
+        panels[0].stairs(tops, x + edges, baseline=y, fill=True, fc=COLOURS[0], ec="0.6", lw=0.4)
     panels[0].set_ylabel("F")
     figure.suptitle(cell.title)
     return figure
 
 
-def _plot_histograms(panel: Axes, rows: pd.DataFrame, layout: pd.DataFrame) -> None:
-    plot_heatmap(panel, layout * np.nan, 0, 1)
-    offsets = (np.arange(_BINS) + 0.5) / _BINS * 0.84 - 0.42
-    bars, floors = [], []
-    for (scale, rate), pois in rows.groupby(["F", "CR"])["pois"]:
-        x, y = layout.columns.get_loc(rate), layout.index.get_loc(scale) + 0.42
-        shares = np.histogram(pois, _BINS, (0, 1))[0] / len(pois)
-        floors.append([(x - 0.42, y), (x + 0.42, y)])
-        bars += [[(x + d, y), (x + d, y - 0.8 * s)] for d, s in zip(offsets, shares, strict=True)]
-    width = 15 / len(layout.columns)
-    panel.add_collection(LineCollection(floors, color="0.6", linewidth=0.6), autolim=False)
-    panel.add_collection(LineCollection(bars, linewidth=width, capstyle="butt"), autolim=False)
-
-
-def analyse_cosine(runs: ExperimentRuns, found: Analysis) -> None:
+def analyse_cosine(found: Analysis) -> None:
     """How far repairs turn the search direction (Kononova et al., 2024)."""
-    key = runs.experiment.compare
-    cases = [
-        (cell, histograms)
-        for cell in runs.cells(["dim", *runs.other_axes, "function"])
-        if (histograms := _histograms(runs, cell))
-    ]
-    if not cases:
+    runs, key = found.runs, found.runs.experiment.compare
+    repairs = [counts.sum() for counts in runs.detail("cosine_histogram", runs.table)]
+    repaired = runs.table.assign(repairs=repairs).query("repairs > 0")
+    if repaired.empty:
         found.say("No repair had a defined cosine: none was needed, or all were rejections.")
         return
-    drawn = {label for _, histograms in cases for label in histograms}
-    if absent := [label for label in runs.lines() if label not in drawn]:
+    if absent := [label for label in runs.by_value() if label not in runs.by_value(repaired)]:
         found.say(f"Left out, as no repair had a defined cosine: {', '.join(absent)}.")
-    cosine = "the cosine between a step before and after its repair"
+
+    def plot(panel: Axes, cell: GridCell) -> None:
+        for label, counts in _histograms(runs, cell).items():
+            shares = np.r_[0, theory.histogram_ecdf(counts)]
+            panel.plot(np.linspace(-1, 1, len(shares)), shares, **found.styles[label])
+        panel.set(xlabel="cosine", ylabel="ECDF")
+
     caption = (
-        f"The distribution (ECDF) of {cosine}, over all repaired trials. The further a curve lies "
+        f"The distribution (ECDF) of {_COSINE}, over all repaired trials. The further a curve lies "
         "to the upper left, the more the repair turns the step."
     )
-    for cells in sheets([cell for cell, _ in cases], found):
-        found.picture("cosine", caption, partial(_draw_cosines, runs, cells), shared_dim(cells))
-    means = pd.concat([_mean_cosines(runs, *case) for case in cases], ignore_index=True)
+    cells = list(runs.cells("dim", *runs.other_axes, "function", rows=repaired))
+    found.panels("cosine", caption, cells, plot, sharex=True, sharey=True)
+    means = pd.concat([_mean_cosines(runs, cell) for cell in cells], ignore_index=True)
     found.data["cosine"] = means
-    order = means.groupby(key, sort=False).agg(cosine=("cosine", "mean"), rank=("rank", "mean"))
-    found.table(
-        "cosine",
-        f"The mean of {cosine}, and its mean rank over the functions. Rank 1 turns steps most.",
-        order.sort_values("rank").reset_index(),
-        formats={"rank": ".1f"},
-    )
-    tests = pd.DataFrame([test for case in cases for test in _cosine_tests(*case)])
-    if tests.empty:
+    order = means.groupby(key, sort=False)[["cosine", "rank"]].mean().sort_values("rank")
+    caption = f"The mean of {_COSINE}, and its mean rank over the functions. Rank 1 turns most."
+    found.table("cosine", caption, order.reset_index(), formats={"rank": ".1f"})
+    if not (tests := [test for cell in cells for test in _cosine_tests(runs, cell)]):
         return
-    found.data["cosine_tests"] = tests
-    pairs = tests.groupby(["first", "second"], sort=False).agg(
+    table = found.data["cosine_tests"] = pd.DataFrame(tests)
+    pairs = table.groupby(["first", "second"], sort=False).agg(
         cases=("differ", "size"), differ=("differ", "sum"), distance=("distance", "mean")
     )
-    found.table(
-        "cosine-tests",
-        f"In how many cases each pair differs in {cosine}, by Kolmogorov-Smirnov tests at "
+    caption = (
+        f"In how many cases each pair differs in {_COSINE}, by Kolmogorov-Smirnov tests at "
         f"{_COSINE_ALPHA} under the Benjamini-Yekutieli correction. Trials are pooled though they "
-        "are not independent, so judge by the tests' mean distance too.",
-        pairs.reset_index(),
+        "are not independent, so judge by the tests' mean distance too."
     )
+    found.table("cosine-tests", caption, pairs.reset_index())
 
 
-def _draw_cosines(runs: ExperimentRuns, cells: list[Cell]) -> Figure:
-    figure, panels = titled_panels([cell.title for cell in cells], sharex=True, sharey=True)
-    style = line_styles(runs)
-    for panel, cell in zip(panels, cells, strict=True):
-        for label, counts in _histograms(runs, cell).items():
-            edges = np.linspace(-1, 1, len(counts) + 1)
-            panel.plot(edges, np.r_[0, histogram_ecdf(counts)], **style[label])
-    panels[0].set(xlabel="cosine", ylabel="ECDF")
-    return labelled(figure)
+def _histograms(runs: ExperimentRuns, cell: GridCell) -> dict[str, np.ndarray]:
+    values = runs.by_value(cell.rows).items()
+    return {label: np.sum(runs.detail("cosine_histogram", rows), 0) for label, rows in values}
 
 
-def _histograms(runs: ExperimentRuns, cell: Cell) -> dict[str, np.ndarray]:
-    summed = {
-        label: np.sum(runs.detail("cosine_histogram", rows), axis=0)
-        for label, rows in runs.lines(cell.rows).items()
-    }
-    return {label: counts for label, counts in summed.items() if counts.any()}
-
-
-def _mean_cosines(
-    runs: ExperimentRuns, cell: Cell, histograms: dict[str, np.ndarray]
-) -> pd.DataFrame:
-    found = []
-    for label, rows in runs.lines(cell.rows).items():
-        if label in histograms:
-            repairs = np.sum(runs.detail("cosine_histogram", rows), axis=1)
-            cosine = np.average(rows["cosine"].fillna(0), weights=repairs)
-            measures = {"repairs": int(repairs.sum()), "cosine": cosine}
-            found.append(cell.facts | {runs.experiment.compare: label} | measures)
-    table = pd.DataFrame(found)
+def _mean_cosines(runs: ExperimentRuns, cell: GridCell) -> pd.DataFrame:
+    table = pd.DataFrame(
+        cell.facts
+        | {runs.experiment.compare: label, "repairs": int(rows["repairs"].sum())}
+        | {"cosine": np.average(rows["cosine"], weights=rows["repairs"])}
+        for label, rows in runs.by_value(cell.rows).items()
+    )
     return table.assign(rank=table["cosine"].rank())
 
 
-def _cosine_tests(cell: Cell, histograms: dict[str, np.ndarray]) -> list[dict[str, object]]:
+def _cosine_tests(runs: ExperimentRuns, cell: GridCell) -> list[dict[str, object]]:
+    histograms = _histograms(runs, cell)
     pairs = list(combinations(histograms, 2))
-    results = [histogram_ks(histograms[first], histograms[second]) for first, second in pairs]
+    results = [theory.histogram_ks(histograms[a], histograms[b]) for a, b in pairs]
     adjusted = corrected([p for _, p in results], "benjamini-yekutieli")
     return [
         cell.facts
@@ -182,120 +133,93 @@ def _cosine_tests(cell: Cell, histograms: dict[str, np.ndarray]) -> list[dict[st
     ]
 
 
-def analyse_disruption(runs: ExperimentRuns, found: Analysis) -> None:
+def analyse_disruption(found: Analysis) -> None:
     """Whether values that turn the search less score better, as Kononova et al. (2024) suggest."""
-    measure = runs.measure
-    cells = list(runs.cells(["dim", *runs.other_axes], runs.table.assign(score=runs.scores)))
-    means = {cell.title: _cosine_and_score(runs, cell) for cell in cells}
-    cells = [cell for cell in cells if len(means[cell.title]) >= LEAST_CORRELATED]
-    if not cells:
+    runs, measure, cells = found.runs, found.runs.measure, []
+    for cell in runs.cells("dim", *runs.other_axes):
+        means = {  # in which each function weighs the same
+            label: rows.groupby("function")[["cosine", "score"]].mean().mean()
+            for label, rows in runs.by_value(cell.rows).items()
+        }
+        cells.append(cell._replace(rows=pd.DataFrame(means).T.dropna()))
+    if not (cells := [cell for cell in cells if len(cell.rows) >= LEAST_CORRELATED]):
         found.say(f"Fewer than {LEAST_CORRELATED} values made repairs with a defined cosine.")
         return
+
+    def plot(panel: Axes, cell: GridCell) -> None:
+        for k, (label, style) in enumerate(found.styles.items()):
+            marker = _MARKERS[(k + k // len(COLOURS)) % len(_MARKERS)]
+            if label in cell.rows.index:
+                panel.plot(
+                    *cell.rows.loc[label], marker, ms=4, color=style["color"], label=style["label"]
+                )
+        panel.set(xlabel="mean cosine", ylabel=measure.label)
+
     caption = (
-        f"Each {runs.experiment.compare}'s mean {measure.label} against the mean cosine between a "
-        "step before and after its repair. The further right, the less the repair turns the step. "
-        "Panels have their own scales."
+        f"Each {runs.experiment.compare}'s mean {measure.label} against the mean of {_COSINE}. The "
+        "further right, the less the repair turns the step. Panels have their own scales."
     )
-    for drawn in sheets(cells, found):
-        own = {cell.title: means[cell.title] for cell in drawn}
-        found.picture("disruption", caption, partial(_draw_disruption, runs, own))
-    found.data["disruption"] = table = pd.DataFrame(
-        cell.facts | _correlation(means[cell.title], measure.sign) for cell in cells
-    )
-    found.table(
-        "disruption",
+    found.panels("disruption", caption, cells, plot)
+    table = pd.DataFrame(cell.facts | _correlation(cell.rows, measure.sign) for cell in cells)
+    found.data["disruption"] = table
+    caption = (
         f"Whether repairs that turn steps less give a better {measure.label}, which makes "
         "Spearman's rho positive. Its p-value is from permutations, and is not corrected for the "
-        "number of rows. The spread is the best mean less the worst, noise included.",
-        table,
+        "number of rows. The spread is the best mean less the worst, noise included."
     )
-
-
-def _draw_disruption(runs: ExperimentRuns, means: dict[str, pd.DataFrame]) -> Figure:
-    figure, panels = titled_panels(list(means))
-    for k, (label, style) in enumerate(line_styles(runs).items()):
-        style.update(linestyle="", marker=_MARKERS[(k + k // len(COLOURS)) % len(_MARKERS)])
-        for panel, own in zip(panels, means.values(), strict=True):
-            if label in own.index:
-                panel.plot(*own.loc[label], markersize=4, **style)
-    panels[0].set(xlabel="mean cosine", ylabel=runs.measure.label)
-    return labelled(figure)
-
-
-def _cosine_and_score(runs: ExperimentRuns, cell: Cell) -> pd.DataFrame:
-    """Each function weighs the same."""
-    found = {
-        label: rows.groupby("function")[["cosine", "score"]].mean().mean()
-        for label, rows in runs.lines(cell.rows).items()
-    }
-    return pd.DataFrame(found).T.dropna()
+    found.table("disruption", caption, table)
 
 
 def _correlation(means: pd.DataFrame, sign: int) -> dict[str, float]:
-    found = {
-        "values": len(means),
-        "spread": np.ptp(means["score"]),
-        "rho": np.nan,
-        "p_value": np.nan,
-    }
+    rho = p_value = np.nan
     if means.nunique().min() > 1:
         method = stats.PermutationMethod(rng=np.random.default_rng(0))
-        test = stats.pearsonr(means["cosine"].rank(), (sign * means["score"]).rank(), method=method)
-        found |= {"rho": test.statistic, "p_value": test.pvalue}
-    return found
+        ranks = means["cosine"].rank(), (sign * means["score"]).rank()
+        rho, p_value = stats.pearsonr(*ranks, method=method)
+    return {"values": len(means), "spread": np.ptp(means["score"]), "rho": rho, "p_value": p_value}
 
 
-def analyse_dynamics(runs: ExperimentRuns, found: Analysis) -> None:
+def analyse_dynamics(found: Analysis) -> None:
     """Diversity and windowed POIS over generations (Kononova et al., 2024)."""
-    cells = list(runs.cells(["dim", *runs.other_axes, "function"]))
-    cases = {
-        cell.title: {label: _curves(runs, rows) for label, rows in runs.lines(cell.rows).items()}
-        for cell in cells
-    }
-    for drawn, (measure, caption) in product(sheets(cells, found), _DYNAMICS.items()):
-        draw = partial(_draw_dynamics, runs, {c.title: cases[c.title] for c in drawn}, measure)
-        found.picture(measure, f"{caption} A run counts until it ends.", draw, shared_dim(drawn))
-    tables = [
-        pd.DataFrame(cell.facts | {runs.experiment.compare: label} | curves)
-        for cell in cells
-        for label, curves in cases[cell.title].items()
-    ]
-    found.data["dynamics"] = pd.concat(tables, ignore_index=True)
+    runs, key, cells = found.runs, found.runs.experiment.compare, []
+    for cell in runs.cells("dim", *runs.other_axes, "function"):
+        curves = [
+            pd.DataFrame(cell.facts | {key: label} | _curves(runs.detail("history", rows)))
+            for label, rows in runs.by_value(cell.rows).items()
+        ]
+        cells.append(cell._replace(rows=pd.concat(curves)))
+
+    def plot(measure: str, panel: Axes, cell: GridCell) -> None:
+        for label, curve in cell.rows.groupby(key, sort=False):
+            panel.plot(curve["generation"], curve[measure], **found.styles[label])
+        panel.set(xlabel="generation", ylabel=measure.replace("_pois", " POIS"))
+
+    for measure, caption in _DYNAMICS.items():
+        caption += " A run counts until it ends."
+        found.panels(measure, caption, cells, partial(plot, measure), sharey=True)
+    found.data["dynamics"] = pd.concat([cell.rows for cell in cells], ignore_index=True)
 
 
-def _draw_dynamics(
-    runs: ExperimentRuns, cases: dict[str, dict[str, _Curves]], measure: str
-) -> Figure:
-    figure, panels = titled_panels(list(cases), sharey=True)
-    style = line_styles(runs)
-    for panel, lines in zip(panels, cases.values(), strict=True):
-        for label, curves in lines.items():
-            panel.plot(curves["generation"], curves[measure], **style[label])
-    panels[0].set(xlabel="generation", ylabel=measure.replace("_pois", " POIS"))
-    return labelled(figure)
-
-
-def _curves(runs: ExperimentRuns, rows: pd.DataFrame) -> _Curves:
-    histories = [each for each in runs.detail("history", rows) if len(each["generation"])]
-    last = max((history["generation"][-1] for history in histories), default=0)
+def _curves(histories: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """At each generation, the means of the runs that have got that far."""
+    histories = [each for each in histories if len(each["generation"])]
+    last = max((each["generation"][-1] for each in histories), default=0)
     generations = np.unique(np.linspace(0, last, _POINTS).round())
-    return {
-        "generation": generations.astype(int),
-        "diversity": _mean([history_at(h, "diversity", generations) for h in histories]),
-        "windowed_pois": _mean([windowed_pois(h, generations) for h in histories]),
+    curves = {
+        "diversity": [theory.history_at(each, "diversity", generations) for each in histories],
+        "windowed_pois": [theory.windowed_pois(each, generations) for each in histories],
     }
+    means = {
+        k: pd.DataFrame(own or [np.full(1, np.nan)]).mean().to_numpy() for k, own in curves.items()
+    }
+    return {"generation": generations.astype(int), **means}
 
 
-def _mean(curves: list[np.ndarray]) -> np.ndarray:
-    """The mean of the runs that have a value, and NaN where none has."""
-    return pd.DataFrame(curves or [np.array([np.nan])]).mean().to_numpy()
-
-
-def analyse_shares(runs: ExperimentRuns, found: Analysis) -> None:
+def analyse_shares(found: Analysis) -> None:
     """Each arm's share over time, for the configurations that have a pool or stages."""
+    runs = found.runs
     having = runs.table[[bool(arms) for arms in runs.detail("arms", runs.table)]]
-    cells = list(runs.cells([*runs.experiment.axes, "dim", "function"], having))
-    if not cells:
+    if not (cells := list(runs.cells(*runs.experiment.axes, "dim", "function", rows=having))):
         found.say("No finished run has arms.")
         return
     cases = {cell.title: runs.detail("arms", cell.rows) for cell in cells}
@@ -316,56 +240,46 @@ def analyse_shares(runs: ExperimentRuns, found: Analysis) -> None:
     found.data["shares"] = pd.concat(tables, ignore_index=True)
 
 
-def analyse_violations(runs: ExperimentRuns, found: Analysis) -> None:
+def analyse_violations(found: Analysis) -> None:
     """Measured bound violations beside the theory for rand/1 (Kononova et al., 2024)."""
-    keys = list(dict.fromkeys(["configuration", *runs.experiment.axes, "F", "function", "dim"]))
-    cases = [
-        (label, cell) for label, rows in runs.lines().items() for cell in runs.cells(keys, rows)
-    ]
-    table = pd.DataFrame([cell.facts | _beside_theory(cell.rows) for _, cell in cases])
+    runs = found.runs
+    keys = dict.fromkeys(["configuration", *runs.experiment.axes, "F", "function", "dim"])
+    cells = [cell for rows in runs.by_value().values() for cell in runs.cells(*keys, rows=rows)]
+    table = pd.DataFrame([cell.facts | _beside_theory(cell.rows) for cell in cells])
     found.data["violations"] = table
-    found.picture(
-        "violations",
+    caption = (
         "Above: the share of mutants' coordinates outside the box, beside the theory of Kononova "
         "et al. (2024) for rand/1 with F up to 1 and no selection pressure. Below: the share of "
         "trials outside the box (POIS) against what independent coordinates would give, where p "
-        "is the share above times the share of coordinates that crossover passes on.",
-        partial(_draw_violations, runs, table, [label for label, _ in cases]),
+        "is the share above times the share of coordinates that crossover passes on."
     )
-    found.table(
-        "violations",
+    key = runs.experiment.compare
+    drawn = table.assign(**{key: [cell.rows[key].iloc[0] for cell in cells]})
+    found.picture("violations", caption, partial(_draw_violations, found, drawn))
+    caption = (
         "The mean share of mutants' coordinates and of trials (POIS) outside the box, beside the "
-        "theory of Kononova et al. (2024).",
-        table.drop(columns=runs.axes_but("F")).rename(columns=lambda name: name.replace("_", " ")),
+        "theory of Kononova et al. (2024)."
     )
+    shown = table.drop(columns=runs.axes_but("F"))
+    found.table("violations", caption, shown.rename(columns=lambda name: name.replace("_", " ")))
 
 
-def _draw_violations(runs: ExperimentRuns, table: pd.DataFrame, labels: list[str]) -> Figure:
-    style = line_styles(runs)
+def _draw_violations(found: Analysis, table: pd.DataFrame) -> Figure:
     figure, (above, below) = new_figure(2, columns=1, height=3)
-    for label, rows in table.groupby(np.array(labels), sort=False):
-        style[label].update(linestyle="none", marker="o", markersize=4, alpha=0.8)
-        above.plot(rows["F"], rows["violation_rate"], **style[label])
-        below.plot(rows["independent_pois"], rows["pois"], **style[label])
+    for label, rows in found.runs.by_value(table).items():
+        style = {name: found.styles[label][name] for name in ("color", "label")}
+        above.plot(rows["F"], rows["violation_rate"], "o", ms=4, alpha=0.8, **style)
+        below.plot(rows["independent_pois"], rows["pois"], "o", ms=4, alpha=0.8, **style)
     scales = np.linspace(0, min(1, table["F"].max()), 25)
-    generations = int(runs.table["generations"].median())
-    uniform = np.array([theory.uniform_violation(scale) for scale in scales])
-    recurrence = [_saturation_mean(scale, generations) for scale in scales]
-    above.plot(scales, uniform, "k-", linewidth=1, label="F/3")
+    generations = int(found.runs.table["generations"].median())
+    recurrence = [theory.mean_saturation_violation(scale, generations) for scale in scales]
+    above.plot(scales, scales / 3, "k-", linewidth=1, label="F/3")
     above.plot(scales, recurrence, "k--", linewidth=1, label="saturation's recurrence")
-    above.plot(scales, 2 * uniform, "k:", linewidth=1, label="2F/3")
+    above.plot(scales, 2 * scales / 3, "k:", linewidth=1, label="2F/3")
     above.set(xlabel="F", ylabel="coordinates outside")
     below.plot([0, 1], [0, 1], color="0.7", linewidth=1, zorder=0)
     below.set(xlabel="1 - (1 - p)ⁿ", ylabel="POIS")
-    add_legend(figure)
-    return figure
-
-
-def _saturation_mean(scale: float, generations: int) -> float:
-    # The recurrence has settled long before this many generations.
-    chances = theory.saturation_violation(scale, min(generations, 200))
-    later = max(0, generations - len(chances))
-    return float((chances.sum() + later * chances[-1]) / (len(chances) + later))
+    return add_legend(figure)
 
 
 def _beside_theory(rows: pd.DataFrame) -> dict[str, float]:
@@ -374,12 +288,11 @@ def _beside_theory(rows: pd.DataFrame) -> dict[str, float]:
     crossover_rate = settings()["CR"].parameter._number(first.get("CR", np.nan), dim)
     inherited = theory.inherited_share(first["crossover"], crossover_rate, dim)
     holds = first["mutation"] == "rand/1" and scale <= 1
-    saturates = holds and first["sdis"] == "saturation"
-    generations = int(rows["generations"].median())
+    saturated = theory.mean_saturation_violation(min(scale, 1), int(rows["generations"].median()))
     return {
         "violation_rate": rate,
         "uniform_theory": theory.uniform_violation(scale) if holds else np.nan,
-        "saturation_theory": _saturation_mean(scale, generations) if saturates else np.nan,
+        "saturation_theory": saturated if holds and first["sdis"] == "saturation" else np.nan,
         "pois": rows["pois"].mean(),
         "independent_pois": theory.infeasible_chance(rate * inherited, dim),
     }

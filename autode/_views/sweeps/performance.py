@@ -4,48 +4,34 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
 from autode._record.runs import FunctionId, function_name
+from autode._record.sweep_runs import ExperimentRuns, GridCell
 from autode._record.sweeps import describe
-from autode._statistics.ranking import ALPHA, KsRanking, compare_ranks, least_runs
-from autode._statistics.runtimes import CREDIT, TARGETS, budget_grid, ert, relative_ert, target_ecdf
-from autode._views.canvas import new_figure
+from autode._statistics.ranking import ALPHA, compare_ranks, ks_ranks, least_runs
+from autode._statistics.runtimes import CREDIT, TARGETS, best_of_2009, budget_grid, ert, target_ecdf
+from autode._views.canvas import Axes, Figure, new_figure
 from autode._views.findings import shown
+from autode._views.findings.wording import function_names
 from autode._views.plots import plot_ecdf, plot_heatmap
-from autode._views.sweeps.panels import (
-    Analysis,
-    labelled,
-    line_styles,
-    shared_dim,
-    sheets,
-    spread,
-    titled_panels,
-    upright,
-)
-from autode._views.sweeps.results import Cell, ExperimentRuns, function_names
+from autode._views.sweeps.analysis import Analysis, upright
 
 _BEHAVIOUR = ("pois", "pors", "violation_rate", "cosine", "diversity")
-_HEADINGS = {
-    "dim": "n",
-    "aocc": "AOCC",
-    "fun": "f",
-    "success_rate": "solved",
-    "pois": "POIS",
-    "pors": "PORS",
-}
+_HEADINGS = {"dim": "n", "fun": "f", "success_rate": "solved"}
+_HEADINGS |= {name: name.upper() for name in ("aocc", "pois", "pors")}
+_RANK_TESTS = f"Friedman's test and Hochberg's post-hoc test at {ALPHA}"
 _MOST_IN_TERMINAL = 20
 _MOST_FIGURES = 10
 _MOST_VARIANTS = 40
 
 
-def analyse_summary(runs: ExperimentRuns, found: Analysis) -> None:
+def analyse_summary(found: Analysis) -> None:
     """Mean measures for each configuration, and for each value of each varied key."""
-    axes, analyses = runs.experiment.axes, runs.experiment.analyses
+    runs, axes = found.runs, found.runs.experiment.axes
     by_dim = ["dim"] * (len(runs.experiment.dims) > 1)
     summary = found.data["summary"] = _means(runs, ["configuration", *axes, *by_dim])
     # The terminal shows one table of means, unless another analysis has said as much.
+    analyses = runs.experiment.analyses
     is_wanted = "bias" not in analyses and ("verdicts" not in analyses or len(axes) > 1)
     is_long = len(axes) > 1 and len(summary) > _MOST_IN_TERMINAL
     key = "POIS is the share of trials outside the box, and PORS the share that was repaired."
@@ -57,18 +43,12 @@ def analyse_summary(runs: ExperimentRuns, found: Analysis) -> None:
         found.table(name, f"{caption} {key}", rows, formats=formats, brief=brief * is_wanted)
 
     if len(axes) > 1:
-        effects = [
-            _means(runs, [axis, *by_dim]).rename(columns={axis: "value"}).assign(key=axis)
-            for axis in axes
-        ]
-        joined = pd.concat(effects, ignore_index=True)
-        joined = found.data["effects"] = joined[["key", *joined.columns.drop("key")]]
-        show(
-            "effects",
-            "Means for each value of each key, over the rest of the grid.",
-            joined.assign(value=joined["value"].astype(str)),
-            "Means over the rest of the grid" * is_long,
-        )
+        each = {k: _means(runs, [k, *by_dim]).rename(columns={k: "value"}) for k in axes}
+        effects = pd.concat(each, names=["key"]).reset_index("key").reset_index(drop=True)
+        found.data["effects"] = effects
+        caption = "Means for each value of each key, over the rest of the grid."
+        brief = "Means over the rest of the grid" * is_long
+        show("effects", caption, effects.astype({"value": str}), brief)
     caption = "Means for each configuration."
     show("summary", caption, summary.drop(columns=axes), "Means" * (not is_long))
 
@@ -87,190 +67,163 @@ def _means(runs: ExperimentRuns, keys: list[str]) -> pd.DataFrame:
 
 def _best_first(means: pd.DataFrame) -> pd.DataFrame:
     """A table of means, sorted within each key and dimension."""
-    for column, ascending in (("aocc", False), ("fun", True)):
-        if column in means and means[column].notna().any():
-            apart = [name for name in ("key", "dim") if name in means]
-            order = [True] * len(apart) + [ascending]
-            return means.sort_values([*apart, column], ascending=order, kind="stable")
-    return means
+    keys = [name for name in ("key", "dim", "aocc", "fun") if name in means]
+    return means.sort_values(keys, ascending=[name != "aocc" for name in keys], kind="stable")
 
 
-def analyse_ecdf(runs: ExperimentRuns, found: Analysis) -> None:
+def analyse_ecdf(found: Analysis) -> None:
     """The share of the 51 targets that runs reach within each budget."""
-    cells = list(runs.cells(["dim", *runs.other_axes]))
+    runs = found.runs
+    cells = list(runs.cells("dim", *runs.other_axes))
     if len(cells) == 1 and len(runs.experiment.groups) > 1:
-        cells = [cells[0]._replace(title="all functions"), *runs.cells(["group"])]
+        cells = [cells[0]._replace(title="all functions"), *runs.cells("group")]
+
+    def plot(panel: Axes, cell: GridCell) -> None:
+        hits = {name: runs.detail("hits", rows) for name, rows in runs.by_value(cell.rows).items()}
+        plot_ecdf(panel, hits, cell.rows["budget"].max(), found.styles)
+
     caption = (
         "The share of 51 target errors, from 1e2 to 1e-8, that the runs reach within each number "
         "of evaluations (the ECDF). Higher is better."
     )
-    for drawn in sheets(cells, found):
-        found.picture("ecdf", caption, partial(_draw_ecdf, runs, drawn), shared_dim(drawn))
+    found.panels("ecdf", caption, cells, plot, sharey=True)
     curves = []
-    for facts, _, rows in runs.cells(["configuration", *runs.experiment.axes, "group", "dim"]):
+    for facts, _, rows in runs.cells("configuration", *runs.experiment.axes, "group", "dim"):
         grid = budget_grid(rows["budget"].max(), 60)
         share = target_ecdf(runs.detail("hits", rows), grid)
         curves.append(pd.DataFrame(facts | {"evaluations": grid.astype(int), "share": share}))
     found.data["ecdf"] = pd.concat(curves, ignore_index=True)
 
 
-def _draw_ecdf(runs: ExperimentRuns, cells: list[Cell]) -> Figure:
-    figure, panels = titled_panels([cell.title for cell in cells], sharey=True)
-    style = line_styles(runs)
-    for panel, cell in zip(panels, cells, strict=True):
-        hits = {name: runs.detail("hits", rows) for name, rows in runs.lines(cell.rows).items()}
-        plot_ecdf(panel, hits, cell.rows["budget"].max(), style)
-    return labelled(figure)
-
-
-def analyse_ert(runs: ExperimentRuns, found: Analysis) -> None:
+def analyse_ert(found: Analysis) -> None:
     """Expected running times for each function and target."""
-    table = found.data["ert"] = _ert_table(runs)
+    runs, cases = found.runs, []
+    for facts, _, rows in runs.cells("configuration", *runs.experiment.axes, "function", "dim"):
+        hits = np.array(runs.detail("hits", rows))
+        counts = {"runs": len(rows), "target": TARGETS, "successes": np.isfinite(hits).sum(axis=0)}
+        cases.append(pd.DataFrame(facts | counts | {"ert": ert(hits, rows["spent"])}))
+    table = found.data["ert"] = pd.concat(cases, ignore_index=True)
     longest = max(table["ert"][np.isfinite(table["ert"])], default=50)
+
+    def plot(panel: Axes, cell: GridCell) -> None:
+        for label, rows in runs.by_value(cell.rows).items():
+            times = ert(runs.detail("hits", rows), rows["spent"])
+            panel.plot(TARGETS, times, **found.styles[label])
+        panel.set(xscale="log", xlim=(TARGETS[0], TARGETS[-1]), xlabel="target error")
+        panel.set(yscale="log", ylim=(0.8, 2 * longest), ylabel="ERT")
+
     caption = (
         "The expected running time (ERT), in evaluations, to reach each target error. Lower is "
         "better, and a line ends where no run got further."
     )
-    for cells in sheets(list(runs.cells(["dim", *runs.other_axes, "function"])), found):
-        found.picture("ert", caption, partial(_draw_ert, runs, cells, longest), shared_dim(cells))
-    for where, final in table[table["target"] == TARGETS[-1]].groupby("dim", sort=False):
-        _show_final_ert(found, final, where)
+    cells = runs.cells("dim", *runs.other_axes, "function")
+    found.panels("ert", caption, cells, plot, sharex=True, sharey=True)
+    for dim, final in table[table["target"] == TARGETS[-1]].groupby("dim", sort=False):
+        _show_final_ert(found, final, dim)
 
 
 def _show_final_ert(found: Analysis, final: pd.DataFrame, dim: int) -> None:
+    rows: dict[FunctionId, dict[str, str]] = {}
+    for each in final.itertuples():
+        row = rows.setdefault(each.function, {"function": function_name(each.function)})
+        if best := best_of_2009(found.runs.experiment.suite, each.function, dim):
+            row["2009"] = f"{best:,.0f}"
+        row[each.configuration] = f"{shown(each.ert, ',.0f')} ({each.successes})"
+    table = pd.DataFrame(rows.values())
     caption = (
         "The expected running time (ERT), in evaluations, to an error of 1e-8. The number of runs "
         "that got there is in brackets."
     )
-    rows: dict[FunctionId, dict[str, str]] = {}
-    for each in final.itertuples():
-        row = rows.setdefault(each.function, {"function": function_name(each.function)})
-        if inverse := relative_ert(found.experiment.suite, each.function, dim, 1.0):
-            row["2009"] = f"{1 / inverse:,.0f}"
-        row[each.configuration] = f"{shown(each.ert, ',.0f')} ({each.successes})"
-    table = pd.DataFrame(rows.values())
     caption += f" Under 2009 stands the ERT of {CREDIT}." * ("2009" in table)
-    found.table("ert", caption, upright(table, "configuration"), dim=dim)
+    found.table("ert", caption, upright(table, "configuration"), dim)
 
 
-def _draw_ert(runs: ExperimentRuns, cells: list[Cell], longest: float) -> Figure:
-    figure, panels = titled_panels([cell.title for cell in cells], sharex=True, sharey=True)
-    style = line_styles(runs)
-    for panel, cell in zip(panels, cells, strict=True):
-        for label, rows in runs.lines(cell.rows).items():
-            panel.plot(TARGETS, ert(runs.detail("hits", rows), rows["spent"]), **style[label])
-    panels[0].set(xscale="log", yscale="log", xlim=(TARGETS[0], TARGETS[-1]))
-    panels[0].set(ylim=(0.8, 2 * longest), xlabel="target error", ylabel="ERT")
-    return labelled(figure)
-
-
-def _ert_table(runs: ExperimentRuns) -> pd.DataFrame:
-    cases, times, successes = [], [], []
-    for facts, _, rows in runs.cells(["configuration", *runs.experiment.axes, "function", "dim"]):
-        hits = np.array(runs.detail("hits", rows))
-        cases.append(facts | {"runs": len(rows)})
-        times.append(ert(hits, rows["spent"]))
-        successes.append(np.isfinite(hits).sum(axis=0))
-    table = pd.DataFrame(cases)
-    table = table.loc[table.index.repeat(len(TARGETS))].reset_index(drop=True)
-    targets = np.tile(TARGETS, len(cases))
-    return table.assign(target=targets, successes=np.ravel(successes), ert=np.ravel(times))
-
-
-def analyse_ranks(runs: ExperimentRuns, found: Analysis) -> None:
+def analyse_ranks(found: Analysis) -> None:
     """The analysis of Boks et al. (2021): ranks within each variant and group, PORS, and wins."""
-    key = runs.experiment.compare
-    ranks = _ranks(runs)
-    if ranks.empty:
+    runs, experiment, key = found.runs, found.runs.experiment, found.runs.experiment.compare
+    # The paper ranks final errors, which have no common scale on a family's instances.
+    if experiment.measure or experiment.has_family:
+        measure, costs = runs.measure.label, -runs.measure.sign * runs.scored["score"]
+    else:  # a run stops at the final target, so differences below it are accidents
+        errors = runs.table["error"].clip(lower=TARGETS[-1])
+        measure, costs = "final error", errors.fillna(runs.table["fun"]).fillna(np.inf)
+    if (ranks := _ranks(runs, costs)).empty:
         found.say(f"No function has finished runs for two values of {key}, and no crash.")
         return
-    measure = runs.measure.label if _is_ranked_by_score(runs) else "final error"
     found.say(
         f"This is the analysis of Boks et al. (2021). On each function the values of {key} are "
         f"ranked by {measure}, and share a rank where Kolmogorov-Smirnov tests cannot tell them "
         "apart. Ranks are averaged over each group of functions."
     )
-    needed = least_runs(ranks[key].nunique())
-    if runs.experiment.repeats * len(runs.experiment.instances) < needed:
+    if min(map(experiment.runs_at, experiment.dims)) < (needed := least_runs(ranks[key].nunique())):
         found.say(
             f"With fewer than {needed} runs a function these tests cannot separate anything, so "
             "all ranks tie. Raise the repeats or instances."
         )
     if not ranks["best"].any():
         found.say("These tests find no difference in any group, so they count no win.")
-    tests = f"Friedman's test and Hochberg's post-hoc test at {ALPHA}"
-    wins = ranks.pivot_table("best", key, "group", aggfunc="sum", sort=False)
-    wins = wins.assign(total=wins.sum(axis=1), lowest=ranks.groupby(key)["lowest"].sum())
-    wins = wins.sort_values(["total", "lowest"], ascending=False, kind="stable")
-    groups = runs.experiment.groups.items()
-    spans = {group: function_names(own) for group, own in groups if isinstance(own[0], int)}
-    found.table(
-        "wins",
-        f"Wins in each group of functions: the lowest mean rank by {measure}, where {tests} show "
-        "another to be worse. The last column counts lowest ranks with or without such evidence, "
-        "as Boks et al. (2021) do.",
-        wins.rename(columns=spans).reset_index().astype({key: str}),
-    )
-    # With nothing else to put in a heatmap's columns, the groups go there.
-    across, apart = ("variant", ["group", "dim"]) if runs.other_axes else ("group", ["dim"])
-    parts = list(ranks.groupby(apart, sort=False, dropna=False))
-    for values, part in spread(parts, found, _MOST_FIGURES):
-        title = describe(dict(zip(apart, values, strict=True)))
-        columns = spread(list(part[across].unique()), found, _MOST_VARIANTS)
-        wide = part.pivot(index=key, columns=across).loc[list(part[key].unique())]
-        wide = wide.reindex(columns=columns, level=across)
-        suffix = "".join(f"-{word}" for word in title.replace("=", "").split())
-        caption = (
-            f"The mean rank of each {key} by {measure}; 1 is best. A dotted frame marks a rank "
-            f"that is worse than the one in a white frame, by {tests}."
-        )
-        found.picture(f"ranks{suffix}", caption, partial(_draw_ranks, wide, title), values[-1])
-        caption = f"The percentage of solutions that needed repair (PORS) under each {key}."
-        draw = partial(_draw_map, 100 * wide["pors"], (0, 100), 0, title, "PORS in percent")
-        found.picture(f"pors{suffix}", caption, draw, values[-1])
+    _show_wins(found, ranks, measure)
+    _show_maps(found, ranks, measure)
     counts = ranks.groupby([key, "group"], sort=False)[["best", "lowest"]].sum()
     found.data |= {"ranks": ranks, "wins": counts.rename(columns={"best": "wins"}).reset_index()}
 
 
-def _is_ranked_by_score(runs: ExperimentRuns) -> bool:
-    """The paper ranks final errors, which have no common scale on a family's instances."""
-    return bool(runs.experiment.measure) or runs.experiment.has_family
-
-
-def _costs(runs: ExperimentRuns) -> pd.Series:
-    if _is_ranked_by_score(runs):
-        return -runs.measure.sign * runs.scores
-    # A run stops at the final target, so differences below it are accidents.
-    return runs.table["error"].clip(lower=TARGETS[-1]).fillna(runs.table["fun"]).fillna(np.inf)
-
-
-def _ranks(runs: ExperimentRuns) -> pd.DataFrame:
-    ranking = KsRanking()
-    scores = _costs(runs)
-    crashed = set(runs.crashes["function"])
-    found = []
+def _ranks(runs: ExperimentRuns, costs: pd.Series) -> pd.DataFrame:
+    crashed, found = set(runs.crashes["function"]), []
     # Problems that each have their own dimension are still one group.
     table = runs.table.assign(dim=np.nan) if runs.experiment.dims == [None] else runs.table
-    for facts, _, rows in runs.cells([*runs.other_axes, "group", "dim"], table):
-        lines = runs.lines(rows)
-        by_function = [
-            {f: each.to_numpy() for f, each in scores[part.index].groupby(part["function"])}
-            for part in lines.values()
-        ]
-        complete = [f for f in by_function[0] if all(f in samples for samples in by_function)]
-        complete = [f for f in complete if f not in crashed]
-        if len(lines) < 2 or not complete:
-            continue
-        tested = compare_ranks(np.array([ranking([s[f] for s in by_function]) for f in complete]))
-        variant = describe({axis: facts[axis] for axis in runs.other_axes})
-        columns = {"variant": variant, **facts, runs.experiment.compare: list(lines)}
-        pors = [part["pors"].mean() for part in lines.values()]
-        found.append(pd.DataFrame(columns | tested._asdict() | {"pors": pors}))
+    for facts, _, rows in runs.cells(*runs.other_axes, "group", "dim", rows=table):
+        lines = runs.by_value(rows)
+        samples = [dict(list(costs[own.index].groupby(own["function"]))) for own in lines.values()]
+        complete = [f for f in samples[0] if f not in crashed and all(f in s for s in samples)]
+        if len(lines) > 1 and complete:
+            tested = compare_ranks(np.array([ks_ranks([s[f] for s in samples]) for f in complete]))
+            variant = describe({axis: facts[axis] for axis in runs.other_axes})
+            columns = {"variant": variant, **facts, runs.experiment.compare: list(lines)}
+            pors = [own["pors"].mean() for own in lines.values()]
+            found.append(pd.DataFrame(columns | tested._asdict() | {"pors": pors}))
     return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
 
 
+def _show_wins(found: Analysis, ranks: pd.DataFrame, measure: str) -> None:
+    key, groups = found.runs.experiment.compare, found.runs.experiment.groups
+    wins = ranks.pivot_table("best", key, "group", aggfunc="sum", sort=False)
+    wins = wins.assign(total=wins.sum(axis=1), lowest=ranks.groupby(key)["lowest"].sum())
+    wins = wins.sort_values(["total", "lowest"], ascending=False, kind="stable")
+    spans = {name: function_names(own) for name, own in groups.items() if isinstance(own[0], int)}
+    caption = (
+        f"Wins in each group of functions: the lowest mean rank by {measure}, where {_RANK_TESTS} "
+        "show another to be worse. The last column counts lowest ranks with or without such "
+        "evidence, as Boks et al. (2021) do."
+    )
+    found.table("wins", caption, wins.rename(columns=spans).reset_index().astype({key: str}))
+
+
+def _show_maps(found: Analysis, ranks: pd.DataFrame, measure: str) -> None:
+    key = found.runs.experiment.compare
+    of_ranks = (
+        f"The mean rank of each {key} by {measure}; 1 is best. A dotted frame marks a rank that is "
+        f"worse than the one in a white frame, by {_RANK_TESTS}."
+    )
+    of_pors = f"The percentage of solutions that needed repair (PORS) under each {key}."
+    # With nothing else to put in a heatmap's columns, the groups go there.
+    across, apart = ("variant", ["group", "dim"]) if found.runs.other_axes else ("group", ["dim"])
+    parts = list(ranks.groupby(apart, sort=False, dropna=False))
+    for values, part in found.sample(parts, _MOST_FIGURES):
+        title, dim = describe(dict(zip(apart, values, strict=True))), values[-1]
+        columns = found.sample(list(part[across].unique()), _MOST_VARIANTS)
+        wide = part.pivot(index=key, columns=across).loc[list(part[key].unique())]
+        wide = wide.reindex(columns=columns, level=across)
+        suffix = "".join(f"-{word}" for word in title.replace("=", "").split())
+        found.picture(f"ranks{suffix}", of_ranks, partial(_draw_ranks, wide, title), dim)
+        draw = partial(_draw_map, 100 * wide["pors"], (0, 100), 0, f"{title}: PORS in percent")
+        found.picture(f"pors{suffix}", of_pors, draw, dim)
+
+
 def _draw_ranks(wide: pd.DataFrame, title: str) -> Figure:
-    figure = _draw_map(wide["mean_rank"], (1, len(wide)), 1, title, "mean rank")
+    from matplotlib.patches import Rectangle
+
+    figure = _draw_map(wide["mean_rank"], (1, len(wide)), 1, f"{title}: mean rank")
     for mark, colour, dashes in (("worse", "black", ":"), ("best", "white", "-")):
         for row, column in np.argwhere(wide[mark].eq(True).to_numpy()):
             corner = (column - 0.45, row - 0.42)
@@ -279,13 +232,11 @@ def _draw_ranks(wide: pd.DataFrame, title: str) -> Figure:
     return figure
 
 
-def _draw_map(
-    values: pd.DataFrame, limits: tuple[float, float], digits: int, title: str, what: str
-) -> Figure:
+def _draw_map(values: pd.DataFrame, limits: tuple[float, float], digits: int, title: str) -> Figure:
     """Each heatmap is a figure of its own, which a paper's column has room for."""
     # Slanted names below the map take the height of a row for every four letters.
     rows = len(values) + max(len(str(name)) for name in values.columns) / 4
     figure, (panel,) = new_figure(height=min(14, 0.9 + 0.26 * rows), wide=values.shape[1] > 7)
     plot_heatmap(panel, values, *limits, digits=digits)
-    panel.set(title=f"{title}: {what}".lstrip(": "))
+    panel.set_title(title.lstrip(": "))
     return figure

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from autode import UsageError
-from autode._studies.sweeps.api import plan_sweep
+from autode._api.sweeps import plan_sweep
 from autode._studies.sweeps.study_file import SweepOptions, SweepRequest, shipped_studies
 
 

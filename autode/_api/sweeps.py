@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from autode._api.life_cycle import check, opened
 from autode._errors import OperatorError, unknown
 from autode._execution import DEFAULT_WORKER_TIMEOUT
 from autode._optimizers.config import ConfigLike, budget_for, resolve
@@ -14,7 +15,7 @@ from autode._optimizers.config.presets import Facts
 from autode._plugins.registry import current, plugins_in_scope
 from autode._problems.suite import BaseSuite, Selection, whole_number
 from autode._record import safe_name
-from autode._record.sweeps import SweepPlan
+from autode._record.sweeps import LEAST_BIAS_RUNS, SweepPlan
 from autode._record.tuning import StoredConfig
 from autode._studies.life_cycle import Workplace
 from autode._studies.sweeps.planning import (
@@ -22,10 +23,9 @@ from autode._studies.sweeps.planning import (
     plan_experiments,
     short_digest,
 )
-from autode._studies.sweeps.running import run_sweep
+from autode._studies.sweeps.running import Sweep
 from autode._studies.sweeps.study_file import StudyLike, SweepOptions, SweepRequest, read_study
 from autode._views.findings import Findings
-from autode._views.sweeps import LEAST_BIAS_RUNS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,8 +89,8 @@ def sweep(
         instances: Instances of each function, such as "1-5". The default is the first; with
             `against` it is 15, and for a family it is up to 50 of its list.
         repeats: Runs on each instance. The default is 5, or 1 with 15 instances. If neither this
-            nor `instances` is given and runs are cheap, they are doubled until the verdicts are
-            decided, three times at most.
+            nor `instances` is given and runs are cheap, they are doubled in each dimension until
+            its verdicts are decided, three times at most.
         budget: Evaluations in a run: a number, or a multiple of the dimension. The default is
             "10000n".
         analyses: Some of "verdicts", "ecdf", "ert", "ranks", "edpois", "cosine", "disruption",
@@ -147,6 +147,22 @@ def sweep(
         result = run_sweep(plan, "sweep", default_name if name is None else name, workplace)
     for warning in result.brief.warnings:
         _log.warning("%s", warning)
+    return result
+
+
+def run_sweep(plan: SweepPlan, kind: str, name: str, place: Workplace) -> "SweepResult":
+    check(place)
+    work = Sweep(plan, name, place)
+    with opened(place, name, kind, work.identity) as folder:
+        work.run(folder)
+        from autode._views.sweeps.report import write_report  # which loads pandas
+
+        result = write_report(folder)
+    if result.crashes:
+        first = result.analyses["crashes"]["traceback"].iloc[0].strip()
+        if not result.runs:
+            raise OperatorError(f"All {result.crashes:,} runs crashed. The first:\n{first}")
+        place.say(f"{result.crashes:,} runs crashed. The first:\n{first}")
     return result
 
 
