@@ -10,11 +10,11 @@ from autode._errors import OperatorError, UsageError
 
 if _TYPE_CHECKING:
     from autode._api.sweeps import bias, sweep
+    from autode._api.tuning import tune
     from autode._minimize.api import minimize
     from autode._minimize.optimizer import Optimizer
     from autode._optimizers.engine.run import run
     from autode._plugins.lookup import problem
-    from autode._studies.tuning.api import tune
 
 __version__ = "1.2.0"
 __all__ = [
@@ -37,7 +37,7 @@ _HOMES = {
     "problem": "_plugins.lookup",
     "run": "_optimizers.engine.run",
     "sweep": "_api.sweeps",
-    "tune": "_studies.tuning.api",
+    "tune": "_api.tuning",
 }
 
 

@@ -19,13 +19,36 @@ import psutil
 PARTS = ("default", "workers", "scaling")
 
 STUDY = """
-import json, sys, autode
-print(json.dumps(autode.tune(**json.loads(sys.argv[1]))._timings))
+import json, sys, time, autode
+from autode._studies.tuning.phases import Assessment
+from autode._studies.tuning.search import ConfigurationSearch
+from autode._studies.tuning.smac_driver.tuner import Tuner
+
+calls = {}
+
+def timed(owner, name, label, clock):
+    method, seconds = getattr(owner, name), calls.setdefault(label, [])
+
+    def call(*arguments, **options):
+        started = clock()
+        result = method(*arguments, **options)
+        seconds.append(clock() - started)
+        return result
+
+    setattr(owner, name, call)
+
+timed(ConfigurationSearch, "run", "search", time.perf_counter)
+timed(Assessment, "run", "assessment", time.perf_counter)
+timed(Tuner, "ask", "tuner", time.thread_time)
+timed(Tuner, "tell", "tuner", time.thread_time)
+autode.tune(**json.loads(sys.argv[1]))
+thousands = [sum(calls["tuner"][k : k + 2000]) for k in range(0, len(calls["tuner"]), 2000)]
+print(json.dumps({label: sum(each) for label, each in calls.items()} | {"thousands": thousands}))
 """
 
 
 def measured(**options: Any) -> dict[str, Any]:
-    """A study's own timings, its wall time, and the peak memory of all its processes together."""
+    """A study's times, and the peak memory of all its processes together."""
     with tempfile.TemporaryDirectory() as out:
         arguments = json.dumps({"group": 3, "out": out, "progress": False, **options})
         started, peak = time.perf_counter(), 0
@@ -54,13 +77,10 @@ def main() -> None:
 
     if parts & {"default", "workers"}:
         two = measured(workers=2, trials=options.trials, **common)
-        tuner = sum(two["tuner_cpu"])
-        overhead = two["smac_import"] + tuner
         print(
             f"Two workers: {two['wall']:.1f} s in all; search {two['search']:.1f} s, assessment "
-            f"{two['assessment']:.1f} s, report and files {two['files']:.1f} s.\n"
-            f"SMAC and the journal {tuner:.1f} s, importing SMAC {two['smac_import']:.1f} s: "
-            f"{overhead / two['wall']:.1%} of the time.\n"
+            f"{two['assessment']:.1f} s.\n"
+            f"SMAC {two['tuner']:.1f} s: {two['tuner'] / two['wall']:.1%} of the time.\n"
             f"Peak memory, as the sum of all processes' resident sets: {two['megabytes']:.0f} MB."
         )
     if "workers" in parts:
@@ -72,9 +92,9 @@ def main() -> None:
         )
     if "scaling" in parts:
         long = measured(workers=2, trials=options.long_trials, tracking_uri="off", **common)
-        thousands = long["tuner_cpu"][: max(1, options.long_trials // 1000)]
+        thousands = long["thousands"][: max(1, options.long_trials // 1000)]
         print(
-            f"SMAC and the journal, CPU seconds for each thousand of {options.long_trials} trials: "
+            f"SMAC, CPU seconds for each thousand of {options.long_trials} trials: "
             f"{', '.join(f'{each:.2f}' for each in thousands)}.\n"
             f"The last is {thousands[-1] / thousands[0]:.2f}x the first. "
             f"Peak memory: {long['megabytes']:.0f} MB."

@@ -4,7 +4,7 @@ The tuners are ours, irace, release 1.1.0, that release's race of random challen
 Each searches the default space on a BBOB group. Its nine most promising configurations then run on
 30 selection blocks, and the best of them on 100 test blocks, which are the same for all tuners.
 
-    python benchmarks/tuner_quality.py --scenarios 1@300n,3@1000n --seeds 4 --keep results.jsonl
+    python benchmarks/tuner_quality.py --scenarios 3@300n@5,4@1000n@2 --seeds 4 --keep results.jsonl
 
 irace needs R and the package irace (Debian's r-cran-irace). Release 1.1.0 is taken from git.
 """
@@ -29,7 +29,6 @@ import numpy as np
 
 from autode._execution import Executor, open_executor
 from autode._optimizers.config import Config, budget_for, resolve
-from autode._plugins.registry import current
 from autode._progress import progress_bar
 from autode._record import StudyFolder
 from autode._record.tuning import TUNING, Split, TuningPlan
@@ -50,9 +49,11 @@ from autode._studies.tuning.starts import starting_points
 
 HERE = Path(__file__).resolve().parent
 RELEASE = "86e7e2f"
+HELD_OUT = "3@300n@5,4@1000n@2,5@1000n@2"  # the search was developed on groups 1 and 2
 FINALISTS, SELECTION_BLOCKS, TEST_BLOCKS = 9, 30, 100
 JUDGES_SEED = 12345
 TPE_BLOCKS = 5
+IRACES_LEAST_TRIALS = 1008  # with fewer it refuses the default space
 
 
 class Made(NamedTuple):
@@ -69,12 +70,12 @@ class Found(NamedTuple):
 
 
 class Scenario:
-    """A group and a budget, such as 3@300n, with the judge of every tuner's finalists."""
+    """A group, a budget and a dimension, such as 3@300n@5, with the judge of all finalists."""
 
     def __init__(self, text: str, options: argparse.Namespace, executor: Executor) -> None:
-        group, budget = text.split("@")
-        self.asked = {"group": group, "budget": budget, "dim": options.dim, "space": options.space}
-        self.executor, self.dim, self.whole_trials = executor, options.dim, options.trials
+        group, budget, dim = text.split("@")
+        self.executor, self.dim, self.whole_trials = executor, int(dim), options.trials
+        self.asked = {"group": group, "budget": budget, "dim": self.dim, "space": options.space}
         self._judging = self.plan(JUDGES_SEED)
         self.vectors = VectorSpace(build(self._judging.space))
         starts = starting_points(self._judging.space, self.dim, budget=budget_for(budget, self.dim))
@@ -85,7 +86,7 @@ class Scenario:
     def plan(self, seed: int) -> TuningPlan:
         with tempfile.TemporaryDirectory() as out:
             request = TuneOptions(seed=seed, out=out, **self.asked)
-            return plan_studies(current().get("suite", "bbob"), current(), request)[0].plan
+            return plan_studies(request)[0].plan
 
     def runner(self, plan: TuningPlan, folder: Any = None) -> BlockRunner:
         return BlockRunner(plan, folder, self.executor, False)
@@ -133,7 +134,7 @@ def ours(scenario: Scenario, seed: int) -> Found:
         search.evaluations = scenario.evaluations
         with progress_bar("", None, enabled=False) as bar:
             search.run(math.inf, math.inf, bar)
-    finalists = dict.fromkeys([*search.tuner.incumbents, *search.tuner.by_promise()])
+    finalists = dict.fromkeys([*search.tuner.incumbents, *search.tuner.finish()])
     trials = [Made(e.config, e.costs[0], getattr(e, "evaluations", 0)) for e in search.entries]
     return Found(list(map(search.config_of, finalists))[:FINALISTS], trials)
 
@@ -160,7 +161,8 @@ def irace(scenario: Scenario, seed: int) -> Found:
     plan, trials, elites = scenario.plan(seed), [], []
     # irace counts trials, and a run that reaches its target ends early.
     usual = fmean(scenario.run(plan, each, 0).evaluations for each in scenario.starts)
-    script = [str(HERE / "tuner_irace.R"), str(round(scenario.evaluations / usual)), str(seed)]
+    allowed = max(round(scenario.evaluations / usual), IRACES_LEAST_TRIALS)
+    script = [str(HERE / "tuner_irace.R"), str(allowed), str(seed)]
     items = {k: v for k, v in plan.space["hyperparameters"].items() if v["type"] != "constant"}
     constants = {k: v["value"] for k, v in plan.space["hyperparameters"].items() if k not in items}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
@@ -282,7 +284,7 @@ TUNERS: dict[str, Callable[[Scenario, int], Found]] = {
 
 def result(text: str, scenario: Scenario, tuner: str, seed: int, keep: Path | None) -> dict:
     """One search and its score, from the file `keep` if it is there."""
-    key = [text, scenario.dim, scenario.asked["space"], scenario.whole_trials, tuner, seed]
+    key = [text, scenario.asked["space"], scenario.whole_trials, tuner, seed]
     for line in keep.read_text().splitlines() if keep and keep.exists() else ():
         if (row := json.loads(line))["key"] == key:
             return row
@@ -299,13 +301,12 @@ def result(text: str, scenario: Scenario, tuner: str, seed: int, keep: Path | No
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--scenarios", default="1@300n,3@300n,4@1000n,5@1000n", help="GROUP@BUDGET")
+    parser.add_argument("--scenarios", default=HELD_OUT, help="each as GROUP@BUDGET@DIMENSION")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--trials", type=int, default=2000, help="the evaluations, in whole trials")
+    parser.add_argument("--trials", type=int, default=1000, help="the evaluations, in whole trials")
     parser.add_argument("--tuners", default="autode,1.1.0,irace,random", help="also tpe")
     parser.add_argument("--space", default="default")
-    parser.add_argument("--dim", type=int, default=5)
     parser.add_argument("--keep", type=Path, help="a file of results, to add to and to reuse")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)

@@ -1,13 +1,9 @@
-"""The configurations that schedules and starting points are chosen from, and their variants."""
+"""The configurations that schedules and starting points are chosen from."""
 
 import re
-from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
-from autode._optimizers.config import resolve, settings
-from autode.plugins import Choice, Integer, Real
+from autode._optimizers.config import resolve
 
 
 class Candidate(NamedTuple):
@@ -26,9 +22,7 @@ class Candidate(NamedTuple):
 
 
 PLANNED = (100, 300, 1000, 3000, 10_000)
-# Those that can open a run, or polish the best point so far.
-LINE_SEARCH = "a line search"
-QUASI_NEWTON, CENTRAL = "quasi-Newton searches", "quasi-Newton searches from the middle"
+IPOP, QUASI_NEWTON, MODEL = "IPOP-CMA-ES", "quasi-Newton searches", "CMA-ES with a model"
 
 _SHADE = {"preset": "shade", "population_size": "11sqrt(n)", "restart": "same"}
 _GREEDY = _SHADE | {"memory_size": 6, "p_best": 0.15, "p_best_rule": "fixed"}
@@ -60,37 +54,50 @@ SHRINKING_DE = {
     | {"sdis": "midpoint-target", "restart": "refining", "restart_distance": 0}
     | {"restart_diversity": 1e-9, "restart_patience": 1000},
 }
-CMA_ES = {
-    "IPOP-CMA-ES": {"preset": "ipop-cma-es"},
-    "BIPOP-CMA-ES": {"preset": "bipop-cma-es"},
-    "a large IPOP-CMA-ES": {"preset": "ipop-cma-es", "population_size": "4(4+3ln(n))"},
-}
 
 
-def complete(keys, lengths, warp=0):
-    return Candidate(resolve(keys) | ({"warp": warp} if warp else {}), lengths)
+def complete(keys, lengths, **of_slice):
+    return Candidate(resolve(keys) | of_slice, lengths)
 
 
-def _local(algorithm, **params):
-    return {"algorithm": algorithm} | {f"{algorithm}.{k}": value for k, value in params.items()}
-
-
-def pool():
-    """Every candidate, by a name that reads in a sentence."""
-    bfgs, model = (partial(_local, each) for each in ("robust-quasi-newton", "surrogate-cma-es"))
-    ipop = CMA_ES["IPOP-CMA-ES"]
+def untuned():
+    """The candidates as they are published or shipped, by a name that reads in a sentence."""
     return {
-        LINE_SEARCH: complete(_local("line-search"), (300,)),
-        QUASI_NEWTON: complete(bfgs(), (3000,)),
-        CENTRAL: complete(bfgs(start="middle", samples=1), (300,)),
-        "hasty quasi-Newton searches": complete(bfgs(samples=3, gap=0.5), (1000,)),
-        "quasi-Newton searches over four decades": complete(bfgs(), (1000,), warp=4),
-        "CMA-ES with a model": complete(model(), (150,)),
-        **{name: complete(keys, (4000,)) for name, keys in CMA_ES.items()},
-        "IPOP-CMA-ES over two decades": complete(ipop, (2000,), warp=2),
-        "IPOP-CMA-ES with a short first step": complete(ipop | {"cma-es.first_step": 0.02}, (100,)),
+        QUASI_NEWTON: complete({"algorithm": "robust-quasi-newton"}, (3000,)),
+        MODEL: complete({"algorithm": "surrogate-cma-es"}, (150,)),
+        IPOP: complete({"preset": "ipop-cma-es"}, (4000,)),
         **{name: complete(keys, (2000,)) for name, keys in RESTARTING_DE.items()},
         **{name: complete(keys, PLANNED) for name, keys in SHRINKING_DE.items()},
+    }
+
+
+def variants(cma, descent, model):
+    """Further candidates, from the tuned keys of `IPOP`, `QUASI_NEWTON` and `MODEL`."""
+
+    def larger(times):
+        factor, unit = re.fullmatch(r"([\d.]+)(.+)", cma["population_size"]).groups()
+        return cma | {"population_size": f"{times * float(factor):.3g}{unit}"}
+
+    def changed(**params):
+        return descent | {f"robust-quasi-newton.{key}": value for key, value in params.items()}
+
+    central, first_step = changed(start="middle", samples=1), {"cma-es.first_step": 0.02}
+    return {
+        QUASI_NEWTON: complete(descent, (3000,)),
+        MODEL: complete(model, (150,)),
+        "a line search": complete({"algorithm": "line-search"}, (300,), starts=1),
+        "one quasi-Newton search from the middle": complete(central, (300,), starts=1),
+        "quasi-Newton searches from the middle": complete(central, (300,)),
+        "hasty quasi-Newton searches": complete(changed(samples=3, gap=0.5), (1000,)),
+        "quasi-Newton searches over four decades": complete(descent, (1000,), warp=4),
+        "one CMA-ES with a model": complete(model, (150,), starts=1),
+        "one CMA-ES": complete(cma, (1000,), starts=1),
+        "tuned IPOP-CMA-ES": complete(cma, (4000,)),
+        "a larger IPOP-CMA-ES": complete(larger(2), (4000,)),
+        "a large IPOP-CMA-ES": complete(larger(4), (4000,)),
+        "BIPOP-CMA-ES": complete(cma | {"restart": "bipop"}, (4000,)),
+        "IPOP-CMA-ES over two decades": complete(cma, (2000,), warp=2),
+        "IPOP-CMA-ES with a short first step": complete(untuned()[IPOP].keys | first_step, (100,)),
     }
 
 
@@ -142,33 +149,6 @@ def suits(candidate, most_dim):
     return most_dim <= 34 or not is_cubic
 
 
-def belongs_in_table(candidate, budget):
-    """A model costs tens of microseconds an evaluation, so it is kept for small budgets."""
-    return candidate.keys["algorithm"] != "surrogate-cma-es" or budget <= 300
-
-
-def varied(keys, rng):
-    """The configuration with one to three numbers or choices drawn anew, near their values."""
-    changes, fixed = {}, ("warp", "batch", "integers", "integer_step", "start", "memory")
-    open_keys = [key for key in keys if key.rpartition(".")[2] not in fixed]
-    open_keys = [key for key in open_keys if key == "sdis" or not settings()[key].kind]
-    for key in map(str, rng.choice(open_keys, rng.integers(1, 4))):
-        parameter, value = settings()[key].parameter, keys[key]
-        if key == "sdis":
-            changes[key] = str(rng.choice(["saturation", "mirror", "midpoint-target", "rand-base"]))
-        elif key == "population_size":
-            factor, unit = re.fullmatch(r"([\d.]+)(.*)", str(value)).groups()
-            factor = float(factor) * 2 ** rng.normal(0, 0.7)
-            changes[key] = f"{factor:.2g}{unit}" if unit else max(round(factor), 6)
-        elif isinstance(parameter, Choice):
-            changes[key] = str(rng.choice(parameter.choices))
-        elif isinstance(parameter, Real) and not isinstance(value, str):
-            there, back = (np.log, np.exp) if parameter.log else (float, float)
-            low, high = there(parameter.low), there(parameter.high)
-            now = there(np.clip(value, parameter.low, parameter.high))
-            number = float(
-                f"{back(np.clip(now + rng.normal(0, 0.25) * (high - low), low, high)):.2g}"
-            )
-            changes[key] = round(number) if isinstance(parameter, Integer) else number
-    own = {key: value for key, value in keys.items() if key != "warp"}
-    return complete(own | changes, (), keys.get("warp", 0)).keys
+def is_quick(candidate):
+    """A model costs tens of microseconds an evaluation."""
+    return candidate.keys["algorithm"] != "surrogate-cma-es"

@@ -10,9 +10,10 @@ from autode.plugins import Objective
 from training.fits import between, njit
 
 
-def design(fun, bounds, *rows, integrality=None):
+def design(fun, bounds, *rows, whole=(False,)):
+    """`whole` says which variables are integers. It repeats along them."""
     table = np.ascontiguousarray(np.broadcast_arrays(*map(np.atleast_1d, rows)), dtype=float)
-    return Objective(fun, bounds, args=(table,), integrality=integrality)
+    return Objective(fun, bounds, args=(table,), integrality=np.resize(whole, len(bounds)))
 
 
 @njit
@@ -62,14 +63,14 @@ def _dispatch(x, table):
     return cost + table[6, 0] * abs(supplied - table[5, 0])
 
 
-def dispatch(rng, n):
+def dispatch(rng, n, whole=(False,)):
     """Generators with valve-point costs and losses, which must meet a demand."""
     most = between(rng, 100, 600, n)
     ripple = rng.choice([0, 1, 1]) * rng.uniform(100, 300, n)
     costs = between(rng, 3e-4, 1e-2, n), rng.uniform(6, 12, n), ripple, rng.uniform(0.03, 0.09, n)
     demand, penalty = rng.uniform(0.5, 0.8) * most.sum(), between(rng, 50, 1e4)
     zones = most * rng.uniform(0.3, 0.9, n)
-    return design(_dispatch, np.c_[0.15 * most, most], *costs, zones, demand, penalty)
+    return design(_dispatch, np.c_[0.15 * most, most], *costs, zones, demand, penalty, whole=whole)
 
 
 @njit
@@ -120,11 +121,13 @@ def _beam(x, table):
     return 1e9 if table[1, 0] == 0 else x.sum() + table[1, 0] * (sag - 1) ** table[2, 0]
 
 
-def beams(rng, n):
+def beams(rng, n, whole=(False,)):
     """A stepped beam's volume. Too much sag is penalised, or simply returns 1e9."""
     loads = np.diff(np.arange(n + 1) ** 3) * between(rng, 0.5, 2, n) / n
     penalty = rng.choice([0, 1, 1, 1]) * between(rng, 1e2, 1e5)
-    return design(_beam, [(0.5, 6 * n ** (2 / 3))] * n, loads, penalty, rng.choice([1, 2]))
+    return design(
+        _beam, [(0.5, 6 * n ** (2 / 3))] * n, loads, penalty, rng.choice([1, 2]), whole=whole
+    )
 
 
 @njit
@@ -140,11 +143,11 @@ def _stock(x, table):
     return cost + 5 * max(x.sum() - 45 * items, 0)
 
 
-def inventories(rng, n, integrality=None):
+def inventories(rng, n, whole=(False,)):
     """A simulation with thresholds: when to reorder each item, and how much, in a shared store."""
     items = max(n // 2, 1)
     demands = rng.gamma(2, between(rng, 3, 8, (items, 1)), (items, 24))
-    return design(_stock, [(0, 100), (1, 200)] * items, *demands, integrality=integrality)
+    return design(_stock, [(0, 100), (1, 200)] * items, *demands, whole=whole)
 
 
 @njit
@@ -158,11 +161,11 @@ def _distances(x, table):
     return total
 
 
-def depots(rng, n):
+def depots(rng, n, whole=(False,)):
     """Where to put depots, so that the customers' ways to the nearest are short."""
     count = max(n // 2, 1)
     customers = rng.beta(0.7, 0.7, (2, min(8 + 4 * count, 60))) * 100
-    return design(_distances, [(0, 100)] * (2 * count), *customers)
+    return design(_distances, [(0, 100)] * (2 * count), *customers, whole=whole)
 
 
 @njit
@@ -196,12 +199,12 @@ def _residuals(x, table):
     return largest if table[0, -1] else total
 
 
-def regressions(rng, n, integrality=None):
+def regressions(rng, n, whole=(False,)):
     """A sum or a maximum of absolute errors, with correlated and unequally scaled inputs."""
     inputs = (rng.normal(size=(n + 12, n)) + rng.normal(size=(n + 12, 1))) * between(rng, 0.1, 3, n)
     data = inputs @ rng.normal(0, 6, n) + rng.standard_t(2, n + 12)
     table = np.c_[inputs, data, np.full(n + 12, rng.random() < 0.4)]
-    return design(_residuals, [(-12, 20)] * n, *table, integrality=integrality)
+    return design(_residuals, [(-12, 20)] * n, *table, whole=whole)
 
 
 @njit
@@ -231,11 +234,11 @@ def _tour(x, table):
     return cost
 
 
-def tours(rng, n):
+def tours(rng, n, whole=(False,)):
     """The legs of a journey between moving stations, where each delay shifts all later windows."""
     n = 2 * max(n // 2, 1)
     constants = between(rng, 0.01, 0.05, n), 6 * rng.random(n), between(rng, 50, 300, n)
-    return design(_tour, [(20, 500), (-2, 2)] * (n // 2), *constants)
+    return design(_tour, [(20, 500), (-2, 2)] * (n // 2), *constants, whole=whole)
 
 
 @njit
@@ -250,7 +253,7 @@ def gear_trains(rng, n):
     """Numbers of teeth that give a wanted ratio with little metal."""
     n = 2 * max(n // 2, 1)
     wanted = rng.uniform(0.2, 0.7) * n / 2
-    return design(_gears, [(12, 80)] * n, rng.random(n), wanted, integrality=[True] * n)
+    return design(_gears, [(12, 80)] * n, rng.random(n), wanted, whole=[True])
 
 
 @njit
@@ -269,15 +272,31 @@ def mixed_bowls(rng, n):
     most, matrix = rng.choice([1, 3, 7, 30, 10], n), np.eye(n) + rng.normal(0, 0.6 / n**0.5, (n, n))
     matrix *= between(rng, 0.3, 10, n) / most
     table = np.c_[matrix, -matrix @ (most * rng.random(n))]
-    return design(_bowl, np.c_[0 * most, most], *table, integrality=list(most != 10))
+    return design(_bowl, np.c_[0 * most, most], *table, whole=most != 10)
 
 
 def whole_inventories(rng, n):
-    return inventories(rng, n, [True] * 2 * max(n // 2, 1))
+    return inventories(rng, n, [True])
 
 
 def mixed_regressions(rng, n):
-    return regressions(rng, n, list(np.arange(n) % 2 == 0))
+    return regressions(rng, n, [True, False])
+
+
+def mixed_dispatch(rng, n):
+    return dispatch(rng, n, [True, True, False])
+
+
+def mixed_beams(rng, n):
+    return beams(rng, n, [True, False])
+
+
+def whole_depots(rng, n):
+    return depots(rng, n, [True])
+
+
+def mixed_tours(rng, n):
+    return tours(rng, n, [True, False])
 
 
 @njit
@@ -393,15 +412,16 @@ def workshops(rng, n):
     """How many machines each station of a workshop gets, and how fast they run."""
     count = max(n // 2, 1)
     constants = between(rng, 2, 12, 2 * count), between(rng, 0.5, 3, 2 * count)
-    return design(
-        _queues, [(1, 20), (0.2, 4)] * count, *constants, integrality=[True, False] * count
-    )
+    return design(_queues, [(1, 20), (0.2, 4)] * count, *constants, whole=[True, False])
 
 
 TRAINING = (
     *(clusters, antennas, dispatch, rosters, reactors, beams),
     *(inventories, depots, networks, regressions, rounded_valleys, tours),
 )
-TRAINING_WITH_INTEGERS = (gear_trains, mixed_bowls, whole_inventories, mixed_regressions)
+TRAINING_WITH_INTEGERS = (
+    *(gear_trains, mixed_bowls, whole_inventories, mixed_regressions),
+    *(mixed_dispatch, mixed_beams, whole_depots, mixed_tours),
+)
 HELD_OUT = (coatings, wind_farms, controllers, reservoirs, chains)
 HELD_OUT_WITH_INTEGERS = (workshops,)

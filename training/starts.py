@@ -25,7 +25,9 @@ def _leaders(panel, pool, budget):
     for name, (keys, lengths) in pool.items():
         if lengths[-1] >= budget:
             length = budget if len(lengths) > 1 else lengths[0]
-            scores[name] = scale.scores(panel.values(keys, length, budget * shares), shares)
+            scores[name] = scale.scores(
+                panel.values(panel.alone(keys, length), budget * shares), shares
+            )
     plain_de = [name for name in scores if pool[name].keys["algorithm"] == "de"]
     for family in dict.fromkeys(families):
         means = {name: each[families == family].mean() for name, each in scores.items()}
@@ -34,8 +36,8 @@ def _leaders(panel, pool, budget):
 
 
 def chosen(panel, pool):
-    """By name. A search space has no `warp`, which belongs to a schedule."""
-    pool = {name: each for name, each in pool.items() if "warp" not in each.keys}
+    """By name. A search space has no `warp` and no `starts`, which belong to a schedule."""
+    pool = {name: each for name, each in pool.items() if not {"warp", "starts"} & set(each.keys)}
     long_runs = {
         name: each._replace(lengths=(_USUAL_BUDGET,))
         for name, each in (pool | candidates.for_long_runs()).items()

@@ -34,6 +34,24 @@ def _cec2014(function, dim):
     return Objective(lambda points: batch(points.tolist()), [(-100, 100)] * dim, **known)
 
 
+def _stepped(number, dim):
+    """A mixture of BBOB's functions in which some variables take only a few values."""
+    mixture = autode.problem("ma-bbob", instance=number + 1, dim=dim)
+    rng = np.random.default_rng(number)
+    is_whole = rng.permutation(dim) < rng.uniform(0.2, 1) * dim
+    levels = np.where(is_whole, rng.choice([2, 3, 5, 10, 30], dim), 10)
+    steps = 10 / levels
+    first = (mixture.x_opt + 5) % steps * is_whole - 5  # so that the optimum is on the grid
+    return Objective(
+        lambda points: mixture(first + steps * points),
+        np.c_[0 * levels, levels - is_whole],
+        name="stepped",
+        optimum=mixture.f_opt,
+        integrality=is_whole,
+        vectorized=True,
+    )
+
+
 class Case(NamedTuple):
     """A problem, by its name. For BBOB and CEC, `number` also picks the function."""
 
@@ -49,8 +67,8 @@ class Case(NamedTuple):
     def problem(self):
         if self.is_applied:
             return Suite(self.family, [objective(*self)]).problem()
-        if self.family == "cec2014":
-            return Suite(self.family, [_cec2014(self.number, self.dim)]).problem()
+        if write := {"cec2014": _cec2014, "stepped": _stepped}.get(self.family):
+            return Suite(self.family, [write(self.number, self.dim)]).problem()
         functions = {"bbob": 24, "cec2022": 12, "ma-bbob": 1}[self.family]
         instance, function = divmod(self.number, functions)
         return autode.problem(

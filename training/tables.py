@@ -6,16 +6,15 @@ import os
 import pickle
 import zlib
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count, cycle, islice
 from pathlib import Path
 
 import numpy as np
 
 import autode
-from autode._optimizers.config import resolve
 from autode._optimizers.config.presets.default import Facts, fitted
-from autode._studies.schedules import RunTable, cut_anywhere, share_grid
+from autode._studies.schedules import MOMENTS, RunTable, cut_anywhere, share_grid
 from training import designs, fits
 from training.suite import DESIGNS, FITS, Case
 
@@ -26,13 +25,15 @@ THREADS = ThreadPoolExecutor(os.cpu_count())  # the compiled loop releases the i
 KINDS = {
     "bbob": (0.2, 0.9),
     "ma-bbob": (0.3, 0.9),
+    "stepped": (0.15, 0.5),
     "cec2022": (0.06, 0.0),
     "cec2014": (0.4, 0.0),
-    "fits": (0.24, 0.3),
-    "designs": (0.3, 0.3),
+    "fits": (0.24, 0.4),
+    "designs": (0.3, 0.4),
 }
 SHORT = 200  # evaluations for each variable, up to which every problem counts mostly by its end
 _FULL_COUNT = 20  # a kind with fewer problems than this counts for less
+_TIE_BREAK = 0.003  # so that the better of two hopeless values still takes the lead
 _SOLVED_FIT = 1e-4  # above the least misfit, relatively
 
 
@@ -45,28 +46,31 @@ def kept(prefix, label, compute):
     return pickle.loads(path.read_bytes())
 
 
+def each_of(function, items):
+    first = function(items[0])  # compiles before the threads start
+    return [first, *THREADS.map(function, items[1:])]
+
+
 def kind_of(case):
     return "fits" if case.family in FITS else "designs" if case.family in DESIGNS else case.family
 
 
-def cases(dims, each, *, integers=False, first=0):
-    """`each` instances of every applied family, and like numbers of the benchmarks' problems."""
+def cases(dims, each, mixtures, *, integers=False):
+    """`each` instances of every applied family, a like number of BBOB's problems, and mixtures."""
     families = designs.TRAINING_WITH_INTEGERS if integers else designs.TRAINING
-    sizes = list(zip(range(first, first + each), cycle(dims), strict=False))
+    sizes = list(zip(range(each), cycle(dims), strict=False))
     chosen = [Case(family.__name__, *size) for family in families for size in sizes]
+    # BBOB's instances from 101 on are kept for reporting, and so are MA-BBOB's first thousand.
+    small, mixture = [min(dim, 40) for dim in dims], "stepped" if integers else "ma-bbob"
+    chosen += map(Case, [mixture] * mixtures, count(1000), cycle(small))
     if integers:
         return chosen
     for family in fits.TRAINING:
-        found = (Case(family.__name__, number) for number in range(first, first + 3 * each))
+        found = (Case(family.__name__, number) for number in range(3 * each))
         fitting = (case for case in found if min(dims) <= case.problem().dim <= max(dims))
         chosen += islice(fitting, 2 * each)
-    # BBOB's instances from 101 on are kept for reporting, and so are MA-BBOB's first thousand.
-    small = [min(dim, 40) for dim in dims]
-    numbers = range(24 * (first // 100), 24 * (first // 100 + max(each // 3, 1)))
+    numbers = range(24 * max(each // 3, 1))
     chosen += [Case("bbob", k, small[(k + k // 24) % len(dims)]) for k in numbers]
-    chosen += islice(
-        map(Case, cycle(["ma-bbob"]), count(1000 + 10 * first), cycle(small)), 6 * each
-    )
     return chosen + [Case("cec2022", k, dim) for dim in {10, 20} & set(dims) for k in range(12)]
 
 
@@ -81,35 +85,36 @@ class Panel:
     def dims(self):
         return np.array([case.problem().dim for case in self.cases])
 
+    def trace(self, case, slices, budget, seed):
+        """Rows of evaluations and best value. One slice with `starts` ends when they are used."""
+        problem, ends_early = case.problem(), "starts" in slices[-1]
+        facts = Facts(problem.dim, budget * problem.dim, self.has_integers, False, self.batch_size)
+        config = fitted([*slices, {"evaluations": 1}] if ends_early else slices, facts)
+        own = zlib.crc32(repr((case, seed)).encode())
+        result = autode.run(problem, config, budget=facts.budget, seed=own)
+        if not ends_early:
+            return result.trace
+        spent, best = result.slices[0].spent, result.slices[0].best
+        return np.vstack([result.trace[result.trace[:, 0] < spent], [spent, best]])
+
     def traces(self, slices, budget, seed):
-        """Each problem's rows of evaluations and best value, under a schedule of these slices."""
+        """Those of every problem. They are kept by kind, so that a kind can be changed alone."""
+        found, prefix = {}, "+".join(sorted({each["algorithm"] for each in slices}))
+        for kind in dict.fromkeys(self.kinds):
+            chosen = [case for case in self.cases if kind_of(case) == kind]
+            label = json.dumps([slices, budget, seed, self.batch_size, chosen])
+            trace = partial(self.trace, slices=slices, budget=budget, seed=seed)
+            found |= zip(chosen, kept(prefix, label, partial(each_of, trace, chosen)), strict=True)
+        return [found[case] for case in self.cases]
 
-        def trace(case, config):
-            own = zlib.crc32(repr((case, seed)).encode())
-            return autode.run(case.problem(), config, budget=f"{budget}n", seed=own).trace
+    def alone(self, keys, budget):
+        """A candidate's traces. Each has seeds of its own, as the slices of a schedule do."""
+        return self.traces([keys | {"evaluations": 1}], budget, keys)
 
-        def run_all():
-            by_dim = {dim: self._config(slices, dim, budget) for dim in set(self.dims.tolist())}
-            configs = [by_dim[dim] for dim in self.dims]
-            first = trace(self.cases[0], configs[0])  # compiles before the threads start
-            return [first, *THREADS.map(trace, self.cases[1:], configs[1:])]
-
-        label = json.dumps([slices, budget, seed, self.batch_size, self.cases])
-        return kept("+".join(sorted({each["algorithm"] for each in slices})), label, run_all)
-
-    def _config(self, slices, dim, budget):
-        facts = Facts(dim, budget * dim, self.has_integers, batch_size=self.batch_size)
-        return resolve(fitted(slices, facts))
-
-    def values(self, run, budget, times):
-        """The best value of each problem after each of these numbers of evaluations a variable.
-
-        `run` is a candidate's keys or a list of slices. Schedules share their seeds, to compare
-        better. Candidates each have their own, as the slices of a schedule do.
-        """
-        slices, seed = (run, 0) if isinstance(run, list) else ([run | {"evaluations": 1}], run)
+    def values(self, traces, times):
+        """The best value of each problem after each of these numbers of evaluations a variable."""
         rows = []
-        for trace, dim in zip(self.traces(slices, budget, seed), self.dims, strict=True):
+        for trace, dim in zip(traces, self.dims, strict=True):
             places = np.searchsorted(trace[:, 0], np.round(times * dim), side="right")
             rows.append(np.r_[np.inf, trace[:, 1]][places])
         return np.array(rows)
@@ -149,6 +154,7 @@ class Scale:
     def __call__(self, values):
         errors = self.errors(values)
         quality = np.maximum(1 - errors / self.decades, 0)
+        quality += _TIE_BREAK * (1 - errors.clip(max=30) / 30)
         for k, (kind, row) in enumerate(zip(self.kinds, errors, strict=True)):
             if kind == "fits":
                 quality[k] = (quality[k] + (row <= np.log10(_SOLVED_FIT / 1e-6))) / 2
@@ -163,20 +169,17 @@ class Scale:
         area = shares[0] * quality[:, 0] + np.trapezoid(quality, shares)
         return self.by_curve * area + (1 - self.by_curve) * quality[:, -1]
 
-    def table(self, shares, candidates):
-        by_curve = (self.weights * self.by_curve).astype(np.float32)
-        return RunTable(shares, candidates, by_curve, self.weights - by_curve)
-
 
 def scale_of(panel, pool, budget):
     """The longest runs tell how low each problem goes, and those of this budget are the rivals."""
 
     def ends(limit):
         runs = [
-            (each, max(n for n in each.lengths if n <= max(limit, each.lengths[0])))
+            (each.keys, max(n for n in each.lengths if n <= max(limit, each.lengths[0])))
             for each in pool
+            if "starts" not in each.keys
         ]
-        return np.hstack([panel.values(c.keys, n, np.array([min(n, limit)])) for c, n in runs])
+        return np.hstack([panel.values(panel.alone(k, n), np.r_[min(n, limit)]) for k, n in runs])
 
     return Scale(panel, budget, ends(budget), ends(np.inf).min(axis=1))
 
@@ -186,21 +189,27 @@ def shares_for(budget):
 
 
 def curves_of(panel, scale, candidate, budget):
-    """A candidate's qualities for every length of slice.
+    """A candidate's qualities for every length of slice. It gains nothing beyond its longest run.
 
     One that plans by its budget has runs of a few lengths, and a length between two of them gets a
-    blend of both, each stretched to fit.
+    blend of both.
     """
-    shares, lengths = shares_for(budget), candidate.lengths
+    wanted, (keys, lengths) = budget * shares_for(budget), candidate
     if len(lengths) == 1:
-        times = budget * shares[budget * shares <= lengths[0]]
-        return cut_anywhere(scale(panel.values(candidate.keys, lengths[0], times)))
-    curves, stretched = {}, {}
-    for step, share in enumerate(shares):
-        if lengths[0] <= share * budget <= lengths[-1]:
-            place = np.interp(np.log(share * budget), np.log(lengths), range(len(lengths)))
-            for length in {lengths[int(place)], lengths[int(np.ceil(place))]} - set(stretched):
-                stretched[length] = scale(panel.values(candidate.keys, length, length * shares))
-            shorter, longer = (stretched[lengths[int(f(place))]] for f in (np.floor, np.ceil))
-            curves[step] = (shorter + np.float32(place % 1) * (longer - shorter))[:, -step - 1 :]
-    return curves
+        return cut_anywhere(scale(panel.values(panel.alone(keys, lengths[0]), wanted)))
+    runs = [scale(panel.values(panel.alone(keys, n), n * MOMENTS)) for n in lengths]
+    places = np.interp(np.log(wanted), np.log(lengths), range(len(lengths)), left=-1)
+    runs = np.array([*runs, 0 * runs[0]])  # a slice that is shorter than every run gains nothing
+    shorter, longer = runs[np.floor(places).astype(int)], runs[np.ceil(places).astype(int)]
+    return shorter + (places % 1).astype(np.float32)[:, None, None] * (longer - shorter)
+
+
+def table_of(panel, scale, pool, budget):
+    curves = {name: curves_of(panel, scale, each, budget) for name, each in pool.items()}
+    ends = {
+        name: [trace[-1, 0] for trace in panel.alone(keys, lengths[0])] / (budget * panel.dims)
+        for name, (keys, lengths) in pool.items()
+        if "starts" in keys
+    }
+    by_curve = scale.weights * scale.by_curve
+    return RunTable(shares_for(budget), curves, by_curve, scale.weights - by_curve, ends)

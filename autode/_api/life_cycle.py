@@ -8,7 +8,7 @@ from pathlib import Path
 from autode._execution.executors import worker_count
 from autode._record import StudyFolder, writable_folder
 from autode._record.folder import running
-from autode._studies.life_cycle import Workplace
+from autode._studies.workplace import Workplace
 from autode._views.mlflow.live import shown_live
 from autode._views.mlflow.publishing import check_target
 from autode._views.mlflow.target import find_target, ui_command

@@ -17,7 +17,6 @@ from autode._problems.suite import BaseSuite, Selection, whole_number
 from autode._record import safe_name
 from autode._record.sweeps import LEAST_BIAS_RUNS, SweepPlan
 from autode._record.tuning import StoredConfig
-from autode._studies.life_cycle import Workplace
 from autode._studies.sweeps.planning import (
     MAX_RUNS,
     plan_experiments,
@@ -25,6 +24,7 @@ from autode._studies.sweeps.planning import (
 )
 from autode._studies.sweeps.running import Sweep
 from autode._studies.sweeps.study_file import StudyLike, SweepOptions, SweepRequest, read_study
+from autode._studies.workplace import Workplace
 from autode._views.findings import Findings
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from autode._cli.space import Fixes, SpaceName
 from autode._views.terminal import print_json
 
 if TYPE_CHECKING:
-    from autode._studies.tuning.api import TuneResult
+    from autode._api.tuning import TuneResult
 
 _NOT_FOR_TUNE = ("plugin_dir", "as_json")
 _JSON_FIELDS = (
@@ -131,9 +131,9 @@ def command(
     """
     flags = {name: value for name, value in locals().items() if name not in _NOT_FOR_TUNE}
     options.load_plugins(plugin_dir)
+    from autode._api.tuning import TuneResult, run_studies
     from autode._cli import viewing
     from autode._record import StudyFolder
-    from autode._studies.tuning.api import TuneResult, run_studies
     from autode._studies.tuning.request import TuneOptions
 
     results, overview = [], None

@@ -63,8 +63,8 @@ def report(
         raise UsageError("None of these studies can be reported.")
     overview = None
     if len(tuned) > 1:
-        from autode._studies.life_cycle import Workplace
-        from autode._studies.tuning.transfer import overview_of
+        from autode._api.tuning import overview_of
+        from autode._studies.workplace import Workplace
 
         load_plugins(plugin_dir)
         overview = overview_of(tuned, Workplace(workers=workers))

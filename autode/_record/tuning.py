@@ -72,9 +72,9 @@ def places_in(count: int) -> dict[Split, list[int]]:
 
 
 def instance_in(split: Split, block: int, count: int | None = None) -> int:
-    """A block's instance. A list of `count` is gone through again and again, with new seeds."""
+    """A block's instance. Training ones, and a list of `count`, come again with new seeds."""
     if count is None:
-        return _FIRST_INSTANCE[split] + block
+        return _FIRST_INSTANCE[split] + (block % TRAINING_BLOCKS if split == "training" else block)
     places = places_in(count)[split]
     return places[block % len(places)]
 
@@ -119,6 +119,10 @@ class TuningPlan(Stored):
     @property
     def runs_a_block(self) -> int:
         return len(self.functions) * len(self.dims)
+
+    def window(self, told: int) -> int:
+        """How many trials are under way at once, when so many results are known."""
+        return self.in_flight
 
     def instance(self, split: Split, block: int, function: FunctionId | None = None) -> int:
         """The instance of `function` in a block; by default, that of the first family."""
@@ -384,8 +388,8 @@ class Importance(Stored):
 @dataclass(frozen=True, kw_only=True)
 class BuiltSlice(Stored):
     name: str
-    evaluations: str  # its share of the budget, such as "12.5%"
-    gain: float  # what it adds to the slices before it, by the table of runs
+    evaluations: str  # its mean share of the budget, such as "12.5%"
+    gain: float  # what it adds to the slices before it, in the runs of the race
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -396,7 +400,7 @@ class BuiltSchedule(Stored):
     slices: list[BuiltSlice]
     gain_unit: str
     candidates: int  # configurations in the table
-    blocks: int  # that the best of them ran
+    blocks: int  # that the best schedules ran in their race
     trials: int  # of the search for what would add most
 
 

@@ -9,12 +9,12 @@ from typer.main import get_command
 
 import autode
 from autode._api.sweeps import BiasResult
+from autode._api.tuning import TuneResult
 from autode._cli.app import app
 from autode._optimizers.config.presets import PRESETS
 from autode._optimizers.engine.measures import Result
 from autode._plugins.declarations import OPERATOR_KINDS
 from autode._plugins.registry import Registry
-from autode._studies.tuning.api import TuneResult
 from autode._views.sweeps.report import SweepResult
 
 RELEASES = sorted(Path(__file__).parent.glob("version-*/interface.json"))

@@ -1,9 +1,8 @@
-"""The spaces and searches of older releases, whose studies must still be found and replayed."""
+"""The spaces and searches of older releases, whose studies must still be found and go on."""
 
-from typing import Literal
-
-# A forest with local searches; the same with recombination too; a Gaussian process.
-SearchMethod = Literal["climbing", "recombining", "process"]
+from autode._record.folder import StudyFolder
+from autode._record.stored import read_json
+from autode._record.tuning import BEST_FILE, StoredConfig
 
 # Where 1.0.0 tuned another range than today's.
 FIRST_RANGES = {"p_best": {"upper": 0.6}}
@@ -16,8 +15,16 @@ FIRST_CHOICES = {
 }
 
 
-def search_method(format_version: int) -> SearchMethod:
-    """A study is searched to its end as it was begun, or its journal could not be replayed."""
-    return (
-        "climbing" if format_version == 1 else "recombining" if format_version == 2 else "process"
+def earlier_search(folder: StudyFolder) -> list[str]:
+    """A sentence for the methods of a study whose first trials came from another search."""
+    sentence = (
+        "The search was begun by an earlier release of autode, with SMAC's own random forest and "
+        "race, and all that it had found was given to the Gaussian process."
     )
+    return [sentence] if folder.is_of_older_release else []
+
+
+def earlier_winner(folder: StudyFolder) -> list[StoredConfig]:
+    """Such a study's winner must stay a finalist, whatever today's model thinks of it."""
+    path = folder.path / BEST_FILE
+    return [read_json(path)["config"]] if folder.is_of_older_release and path.exists() else []

@@ -1,4 +1,4 @@
-"""A ConfigSpace as arrays: thousands of samples and neighbours at the price of a few.
+"""A ConfigSpace as arrays: thousands of samples and variations at the price of a few.
 
 A row is a configuration in ConfigSpace's vector form: the index of a choice, a number scaled
 to [0, 1], or NaN for an inactive hyperparameter.
@@ -28,9 +28,6 @@ from autode._studies.space.definition import Item, compared, parts_of, passes, s
 Mask = Callable[[np.ndarray], np.ndarray]
 
 SIGNIFICANT_DIGITS = 4
-NEIGHBOUR_STEP = 0.15
-CHOICES_VARIED = 0.1
-NUMBERS_VARIED = 0.5
 
 
 class VectorSpace:
@@ -57,38 +54,9 @@ class VectorSpace:
 
     def sample(self, count: int, rng: np.random.RandomState) -> np.ndarray:
         """Draw `count` rows and return those that are not forbidden."""
-        rows = self.deactivate(self._draw(count, rng))
+        columns = [each.sample_vector(count, seed=rng) for each in self.parameters]
+        rows = self.deactivate(np.array(columns, dtype=float).T.copy())
         return rows[self.allowed(rows)]
-
-    def neighbours(self, rows: np.ndarray, rng: np.random.RandomState) -> np.ndarray:
-        """Change one active hyperparameter of each row; a forbidden change is undone."""
-        chosen = np.argmax(rng.random(rows.shape) * (~np.isnan(rows) & self.varies), axis=1)
-        varied = self._filled(rows, rng)
-        for column in np.unique(chosen):
-            where = chosen == column
-            varied[where, column] = self._vary(column, varied[where, column], rng)
-        varied = self.deactivate(varied)
-        return np.where(self.allowed(varied)[:, None], varied, rows)
-
-    def offspring(self, parents: np.ndarray, count: int, rng: np.random.RandomState) -> np.ndarray:
-        """Rows that take half of their values from one parent and the rest from any, and vary some.
-
-        The earlier parents are the likelier. A row that would be forbidden is its first parent.
-        """
-        weights = np.log(len(parents) + 0.5) - np.log(np.arange(1, len(parents) + 1))
-        shape = count, 1 + len(self.parameters)
-        drawn = rng.choice(len(parents), shape, p=weights / weights.sum())
-        first, others = parents[drawn[:, 0]], np.take_along_axis(parents, drawn[:, 1:], axis=0)
-        kept = ~np.isnan(first) & (np.isnan(others) | (rng.random(first.shape) < 0.5))
-        rows = self._filled(np.where(kept, first, others), rng)
-        varying = rng.random(rows.shape) < np.where(
-            self.categorical, CHOICES_VARIED, NUMBERS_VARIED
-        )
-        for column, where in enumerate(varying.T):
-            if where.any():
-                rows[where, column] = self._vary(column, rows[where, column], rng)
-        rows = self.deactivate(rows)
-        return np.where(self.allowed(rows)[:, None], rows, first)
 
     def scaled(self, rows: np.ndarray) -> np.ndarray:
         """The rows with each ordinal in [0, 1] too, and each inactive value at its default."""
@@ -197,33 +165,6 @@ class VectorSpace:
             return active
 
         return mask
-
-    def _filled(self, rows: np.ndarray, rng: np.random.RandomState) -> np.ndarray:
-        """A hyperparameter that a change activates starts at its default half of the time."""
-        fresh = self._draw(len(rows), rng)
-        fresh[rng.random(len(rows)) < 0.5] = self._defaults
-        return np.where(np.isnan(rows), fresh, rows)
-
-    def _draw(self, count: int, rng: np.random.RandomState) -> np.ndarray:
-        columns = [each.sample_vector(count, seed=rng) for each in self.parameters]
-        return np.array(columns, dtype=float).T.copy()
-
-    def _vary(self, column: int, values: np.ndarray, rng: np.random.RandomState) -> np.ndarray:
-        parameter = self.parameters[column]
-        if not self.varies[column]:
-            return values
-        if self.categorical[column]:
-            return (values + rng.randint(1, parameter.size, len(values))) % parameter.size
-        steps = rng.normal(0, NEIGHBOUR_STEP, len(values))
-        at_top = values == parameter.upper_vectorized
-        steps = np.where(at_top, -np.abs(steps), np.where(values == 0, np.abs(steps), steps))
-        if isinstance(parameter, OrdinalHyperparameter):
-            moves = np.sign(steps) * np.ceil(np.abs(steps) * parameter.size)
-            return np.clip(values + moves, 0, parameter.size - 1)
-        moved = np.clip(values + steps, 0, 1)
-        if isinstance(parameter, IntegerHyperparameter):
-            return parameter.to_vector(parameter.to_value(moved))
-        return moved
 
 
 def _levels(parameter: Any) -> Iterable[float]:

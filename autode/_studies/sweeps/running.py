@@ -18,9 +18,8 @@ from autode._progress import progress_bar
 from autode._record import StudyFolder
 from autode._record.stored import JsonObject
 from autode._record.sweeps import JOURNAL, Experiment, SweepPlan
-from autode._studies.life_cycle import Workplace
 from autode._studies.suite_key import SuiteKey
-from autode._studies.timing import duration, run_seconds
+from autode._studies.workplace import Workplace, duration, run_seconds
 from autode._words import counted
 
 _MOST_PROBES = 16

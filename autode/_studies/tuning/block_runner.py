@@ -112,63 +112,56 @@ class BlockRunner:
         detail: tuple[str, ...] = ("hits",),
         keys: Sequence[str] = (),
     ) -> list[Sample]:
-        """Each configuration on the first `blocks` blocks. None runs a block twice."""
-        keys = keys or [self._key(config) for config in configs]
-        known = self._outcomes.setdefault(split, {})
-        tasks = {
-            f"{key}/{block}": self.task(config, split, block, detail)
-            for key, config in zip(keys, configs, strict=True)
-            for block in range(blocks)
-            if f"{key}/{block}" not in known
-        }
-        if self._bar:
-            self._bar.advance(len(configs) * blocks - len(tasks))
-        known |= self._run(journal, tasks) if tasks else {}
-        samples = []
-        for key, config in zip(keys, configs, strict=True):
-            own = [known[f"{key}/{block}"] for block in range(blocks)]
-            crash = next((each.crash for each in own if each.crash), None)
-            runs = [] if crash else [run for each in own for run in each.runs]
-            samples.append(
-                Sample(config, key, [self.references.applied(run) for run in runs], crash)
-            )
-        return samples
+        """Each configuration on the first `blocks` blocks."""
+        return self.sample_each([(c, range(blocks)) for c in configs], split, journal, detail, keys)
 
     def sample_each(
         self,
-        pairs: Sequence[tuple[Config, int]],
+        wanted: Sequence[tuple[Config, Sequence[int]]],
         split: Split,
         journal: str,
         detail: tuple[str, ...],
+        keys: Sequence[str] = (),
     ) -> list[Sample]:
-        """Each configuration on the one block that it is paired with. The runs are not kept."""
-        keys = [self._key(config) for config, _ in pairs]
-        names = [f"{key}/{block}" for key, (_, block) in zip(keys, pairs, strict=True)]
-        tasks = (self.task(config, split, block, detail) for config, block in pairs)
-        outcomes = self._run(journal, dict(zip(names, tasks, strict=True)))
-        return [
-            Sample(config, key, list(map(self.references.applied, own.runs)), own.crash)
-            for (config, _), key, own in zip(
-                pairs, keys, map(outcomes.__getitem__, names), strict=True
-            )
-        ]
+        """Each configuration on the blocks that it is paired with. None runs a block twice."""
+        keyed = list(zip(keys or [self._key(config) for config, _ in wanted], wanted, strict=True))
+        known = self._outcomes.setdefault(split, {})
+        tasks = {
+            f"{key}/{block}": self.task(config, split, block, detail)
+            for key, (config, blocks) in keyed
+            for block in blocks
+            if f"{key}/{block}" not in known
+        }
+        if self._bar:
+            self._bar.advance(sum(len(blocks) for _, blocks in wanted) - len(tasks))
+        known |= self._run(journal, tasks) if tasks else {}
+        samples = []
+        for key, (config, blocks) in keyed:
+            own = [known[f"{key}/{block}"] for block in blocks]
+            crash = next((each.crash for each in own if each.crash), None)
+            runs = [] if crash else [run for each in own for run in each.runs]
+            samples.append(Sample(config, key, list(map(self.references.applied, runs)), crash))
+        return samples
 
     def race(
         self,
         configs: Sequence[Config],
         split: Split,
-        blocks: int,
+        blocks: int | range,
         journal: str,
+        detail: tuple[str, ...] = ("hits",),
         keep: Config | None = None,
     ) -> list[Sample]:
         """Successive halving, in which `keep` stays to the end. Best first; dropped ones last."""
+        blocks = blocks if isinstance(blocks, range) else range(blocks)
         dropped: list[Sample] = []
         ranked: list[Sample] = []
-        for count, length in _rounds(len(configs), blocks):
+        for count, length in _rounds(len(configs), len(blocks)):
             if ranked:
                 configs = [s.config for k, s in enumerate(ranked) if k < count or s.config == keep]
                 dropped = [each for each in ranked if each.config not in configs] + dropped
-            samples = self.sample(configs, split, length, journal)
+            wanted = [(config, blocks[:length]) for config in configs]
+            samples = self.sample_each(wanted, split, journal, detail)
             ranked = sorted(samples, key=lambda each: each.standing(self.plan.goal))
         return ranked + dropped
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +14,12 @@ from autode._errors import UsageError, unknown
 from autode._optimizers.config import budget_for
 from autode._optimizers.config.keys import OPERATOR_KINDS
 from autode._optimizers.config.resolution import Config, ConfigLike, resolve
-from autode._plugins.registry import Registry
+from autode._plugins.registry import current
 from autode._problems.base import Problem
 from autode._problems.suite import BaseSuite, FunctionId, Selection, whole_number
 from autode._record import StudyFolder
 from autode._record.measures import Goal
+from autode._record.reading import TuningRecord
 from autode._record.tuning import (
     BASELINES,
     DEFAULT,
@@ -28,7 +30,6 @@ from autode._record.tuning import (
     label_of,
     usual_instances,
 )
-from autode._studies.life_cycle import Workplace
 from autode._studies.space.definition import Definition, build, operators_in
 from autode._studies.space.loading import (
     as_saved,
@@ -41,6 +42,7 @@ from autode._studies.suite_key import SuiteKey
 from autode._studies.tuning.effort import LEAST_TEST_BLOCKS, MOST_TEST_BLOCKS, Effort
 from autode._studies.tuning.phases import optional_phases
 from autode._studies.tuning.starts import given_starts
+from autode._studies.workplace import Workplace
 
 if TYPE_CHECKING:
     from ConfigSpace import ConfigurationSpace
@@ -51,6 +53,8 @@ DEFAULT_TRIALS = 3500
 MOST_TRIALS = 10**9
 MOST_REPEATS = 1000
 MOST_SEED = 2**63 - 1
+DEFAULT_IN_FLIGHT, MOST_IN_FLIGHT = 32, 4096
+MOST_PILOTS = 1000
 
 _DURATION = re.compile(r"(\d+\.?\d*|\.\d+)\s*(s|m|min|h|)")
 _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600}
@@ -90,9 +94,9 @@ def read_effort(options: TuneOptions) -> Effort:
     trials: float = DEFAULT_TRIALS if options.time is None else math.inf
     if options.trials is not None:
         trials = whole_number(options.trials, "trials", 1, MOST_TRIALS)
-    test_blocks = options.test_blocks
-    if test_blocks is not None:
-        test_blocks = whole_number(test_blocks, "test_blocks", LEAST_TEST_BLOCKS, MOST_TEST_BLOCKS)
+    test_blocks = _optional_number(
+        options.test_blocks, "test_blocks", LEAST_TEST_BLOCKS, MOST_TEST_BLOCKS
+    )
     return Effort(
         trials=trials,
         search_seconds=_seconds(options.time, "time"),
@@ -101,16 +105,6 @@ def read_effort(options: TuneOptions) -> Effort:
         test_blocks=test_blocks,
         skip=_skipped(options.skip),
     )
-
-
-def each_repeat(options: TuneOptions) -> list[TuneOptions]:
-    """The first is the study that there would be without repeats; the others follow its seed."""
-    count = whole_number(options.repeats, "repeats", 1, MOST_REPEATS)
-    seed, name = whole_number(options.seed, "seed", 0, MOST_SEED), options.name
-    return [
-        replace(options, seed=seed + k, name=f"{name}-r{k + 1}" if k and name else name)
-        for k in range(count)
-    ]
 
 
 def _seconds(time: float | str | None, option: str) -> float:
@@ -162,64 +156,83 @@ def _name_of(source: ConfigLike) -> str:
     return path.stem if path.is_file() else path.resolve().name
 
 
-DEFAULT_IN_FLIGHT = 32
-MOST_IN_FLIGHT = 4096
-MOST_PILOTS = 1000
-
-
 @dataclass(frozen=True)
 class PlannedStudy:
     name: str
     plan: TuningPlan
     problems: list[Problem]  # a typical one of each function and dimension
     installed: list[str]  # the operators that existed when the study began
-    window_is_open: bool  # nobody has chosen `in_flight` yet, so a cluster may widen it
 
 
-def plan_studies(suite: BaseSuite, registry: Registry, options: TuneOptions) -> list[PlannedStudy]:
+def plan_studies(options: TuneOptions) -> list[PlannedStudy]:
+    """A study for each group and repeat. Each further repeat has the next seed."""
+    suite = options.suite
+    suite = suite if isinstance(suite, BaseSuite) else current().get("suite", suite)
+    repeats = whole_number(options.repeats, "repeats", 1, MOST_REPEATS)
+    seed = whole_number(options.seed, "seed", 0, MOST_SEED - repeats + 1)
     selections = _selections(suite, options.group, options.functions)
-    fixed = parse_fixes(options.fix, registry)
-    starts = given_starts(options.start, registry)
-    found = []
-    for label, functions in selections.items():
-        dims = _dims(suite, options.dim, functions)
-        met = [(f, _problems_of(suite, f, dim)) for dim in dims for f in functions]
-        problems = [each for _, own in met for each in own]
-        several_dims = len({problem.dim for problem in problems}) > 1
-        space = load_space(options.space, fixed, registry, several_dims=several_dims)
-        build(space)
-        unknown = (f for f, own in met if any(each.f_opt is None for each in own))
-        no_optimum = list(dict.fromkeys(unknown))
-        # A family of one has no instance to hold out.
-        families = {f: suite.families[f] for f in functions if suite.families.get(f, 1) != 1}
-        has_instances = bool(families) if suite.families else suite.has_instances
-        key = SuiteKey.of(registry, suite.name, functions)
-        plan = TuningPlan(
-            suite=suite.name,
-            functions=functions,
-            dims=dims,
-            budget=_budget(options.budget, problems),
-            objective=Goal.named(options.objective).name,
-            seed=whole_number(options.seed, "seed", 0, MOST_SEED),
-            space=space,
-            plugins=_sources(space, registry, key),
-            held_out="instances" if has_instances else "seeds",
-            no_optimum=no_optimum,
-            search="smac",
-            in_flight=DEFAULT_IN_FLIGHT,
-            starts=starts,
-            capping=bool(options.capping),
-            pilots=_pilots(options.pilots) if no_optimum else None,
-            families=families,
-        )
-        name = options.name
-        if name is None:
+    fixed, studies = parse_fixes(options.fix, current()), []
+    for repeat, (label, functions) in product(range(repeats), selections.items()):
+        key = SuiteKey.of(current(), suite.name, functions)
+        plan, problems = _plan(suite, functions, replace(options, seed=seed + repeat), fixed, key)
+        if options.name is None:
             name = _default_name(plan, label, fixed, options, key)
-        elif len(selections) > 1:
-            name = f"{name}-{label}"
-        typical = [sorted(own, key=lambda each: each.dim)[len(own) // 2] for _, own in met]
-        found.append(_as_saved(str(name), plan, typical, registry, options, key))
-    return found
+        else:
+            name = f"{options.name}-r{repeat + 1}" if repeat else str(options.name)
+            name += f"-{label}" if len(selections) > 1 else ""
+        installed = [f"{kind}:{op.name}" for kind in OPERATOR_KINDS for op in current().all(kind)]
+        saved = StudyFolder.find(Path(options.out), name)
+        if saved is not None and saved.kind == TUNING:
+            plan, installed = (
+                _as_saved(plan, saved, fixed, options, key),
+                saved.identity["installed"],
+            )
+        studies.append(PlannedStudy(name, plan, problems, installed))
+    return studies
+
+
+def _plan(
+    suite: BaseSuite,
+    functions: list[FunctionId],
+    options: TuneOptions,
+    fixed: Mapping[str, list[Any]],
+    key: SuiteKey | None,
+) -> tuple[TuningPlan, list[Problem]]:
+    """The plan of a new study, and a typical problem of each of its functions and dimensions."""
+    dims = _dims(suite, options.dim, functions)
+    met = [(f, _problems_of(suite, f, dim)) for dim in dims for f in functions]
+    problems = [each for _, own in met for each in own]
+    several_dims = len({problem.dim for problem in problems}) > 1
+    space = load_space(options.space, fixed, current(), several_dims=several_dims)
+    build(space)
+    no_optimum = list(dict.fromkeys(f for f, own in met if any(p.f_opt is None for p in own)))
+    # A family of one has no instance to hold out.
+    families = {f: suite.families[f] for f in functions if suite.families.get(f, 1) != 1}
+    has_instances = bool(families) if suite.families else suite.has_instances
+    in_flight = _optional_number(options.in_flight, "in_flight", 1, MOST_IN_FLIGHT)
+    plan = TuningPlan(
+        suite=suite.name,
+        functions=functions,
+        dims=dims,
+        budget=_budget(options.budget, problems),
+        objective=Goal.named(options.objective).name,
+        seed=options.seed,
+        space=space,
+        plugins=_sources(space, key),
+        held_out="instances" if has_instances else "seeds",
+        no_optimum=no_optimum,
+        search="smac",
+        in_flight=in_flight or DEFAULT_IN_FLIGHT,
+        starts=given_starts(options.start),
+        capping=bool(options.capping),
+        pilots=_optional_number(options.pilots, "pilots", 1, MOST_PILOTS) if no_optimum else None,
+        families=families,
+    )
+    return plan, [sorted(own, key=lambda each: each.dim)[len(own) // 2] for _, own in met]
+
+
+def _optional_number(value: object, option: str, least: int, most: int) -> int | None:
+    return None if value is None else whole_number(value, option, least, most)
 
 
 def _problems_of(suite: BaseSuite, function: FunctionId, dim: int | None) -> list[Problem]:
@@ -254,38 +267,30 @@ def _default_name(
 
 
 def _as_saved(
-    name: str,
     plan: TuningPlan,
-    problems: list[Problem],
-    registry: Registry,
+    saved: StudyFolder,
+    fixed: Collection[str],
     options: TuneOptions,
     key: SuiteKey | None,
-) -> PlannedStudy:
+) -> TuningPlan:
     """Take over from a saved study what the user has left to autode."""
-    saved = StudyFolder.find(Path(options.out), name)
-    in_flight = options.in_flight
-    installed = [f"{kind}:{each.name}" for kind in OPERATOR_KINDS for each in registry.all(kind)]
-    if saved is not None and saved.kind == TUNING:
-        in_flight = saved.identity["in_flight"] if in_flight is None else in_flight
-        installed = saved.identity["installed"]
-        if is_derived(options.space):
-            fixed = parse_fixes(options.fix, registry)
-            space = as_saved(saved.identity["space"], plan.space, fixed, installed)
-            plan = replace(plan, space=space)
-        plan = replace(plan, plugins=_sources(plan.space, registry, key, saved))
-        if key and saved.identity["functions"] == plan.functions:
-            key.adopt(saved)
-    if in_flight is not None:
-        plan = replace(plan, in_flight=whole_number(in_flight, "in_flight", 1, MOST_IN_FLIGHT))
-    return PlannedStudy(name, plan, problems, installed, in_flight is None)
+    before, space = TuningRecord(saved).plan, plan.space
+    if options.in_flight is None:
+        plan = replace(plan, in_flight=before.in_flight)
+    if is_derived(options.space):
+        space = as_saved(before.space, space, fixed, saved.identity["installed"])
+    plan = replace(plan, space=space, plugins=_sources(space, key, saved))
+    if key and before.functions == plan.functions:
+        key.adopt(saved)
+    return plan
 
 
 def _sources(
-    space: Definition, registry: Registry, key: SuiteKey | None, saved: StudyFolder | None = None
+    space: Definition, key: SuiteKey | None, saved: StudyFolder | None = None
 ) -> dict[str, str]:
     """The fingerprints of the plugins that the study's search can use."""
-    used = operators_in(space, registry)
-    sources = {name: source for name, source in registry.fingerprints().items() if name in used}
+    used = operators_in(space, current())
+    sources = {name: source for name, source in current().fingerprints().items() if name in used}
     return sources | (key.among_plugins(saved) if key else {})
 
 
@@ -304,10 +309,6 @@ def _selections(
         return {"all": ordered}
     few = len(ordered) <= 3 and all(isinstance(each, int) for each in ordered)
     return {"f" + "+".join(map(str, ordered)) if few else f"{len(ordered)}f": ordered}
-
-
-def _pilots(count: int | None) -> int | None:
-    return None if count is None else whole_number(count, "pilots", 1, MOST_PILOTS)
 
 
 def _dims(suite: BaseSuite, dim: Any, functions: list[FunctionId]) -> list[int | None]:

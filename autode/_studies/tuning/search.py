@@ -1,4 +1,4 @@
-"""The training phase: a fixed number of trials in flight, journaled and told in order.
+"""The search: trials are asked of SMAC, run by the workers, and journaled and told in order.
 
 What SMAC asks, and the cap that may stop a trial early, depend only on the results told so far.
 So any number of workers gives the same trials, and a study resumes by asking again and answering
@@ -6,26 +6,23 @@ from its journal.
 """
 
 import logging
-import math
 import time
 from collections import defaultdict, deque
-from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
-from statistics import fmean, pstdev
+from functools import cache
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from autode._execution import Outcome
 from autode._execution.capping import CHECKPOINTS, Cap
-from autode._optimizers.config import Config, budget_for, resolve
+from autode._optimizers.config import budget_for, resolve
 from autode._optimizers.config.names import short_name
 from autode._progress import ProgressBar
-from autode._record.compat.searches import search_method
 from autode._record.reading import TuningRecord
-from autode._record.references import References
 from autode._record.tuning import (
     INCUMBENT_JOURNAL,
     TRAINING_BLOCKS,
@@ -35,19 +32,12 @@ from autode._record.tuning import (
     Finished,
     Incumbent,
     TrialResult,
-    TuningPlan,
 )
 from autode._studies.space.definition import build
 from autode._studies.tuning.block_runner import BlockRunner
-from autode._studies.tuning.smac_driver.model import LEADERS, Beliefs
-from autode._studies.tuning.smac_driver.racing import Candidate
+from autode._studies.tuning.smac_driver.beliefs import Beliefs, Candidate
 from autode._studies.tuning.smac_driver.tuner import AskedTrial, Tuner
-from autode._studies.tuning.starts import (
-    DEFAULT_START,
-    GIVEN,
-    differences,
-    starting_points,
-)
+from autode._studies.tuning.starts import DEFAULT_START, GIVEN, differences, starting_points
 
 HOPELESS_CRASHES = 48
 
@@ -60,7 +50,7 @@ CAPPING = (
 BLOCKS_FOR_AN_OUTLOOK = 4
 # Any earlier, runs on multimodal functions look alike whatever their end.
 FIRST_OUTLOOK = 1 / 8
-# A challenger is granted more luck than the incumbent's mean, in standard deviations over blocks.
+# A challenger is granted more luck than the leaders' mean, in standard deviations over blocks.
 LUCK = 0.75
 # Bounds much closer than this say nothing of where between them a cost will end.
 NARROW_BOUNDS = 0.005
@@ -78,99 +68,71 @@ class ConfigurationSearch:
     """Asks SMAC for trials, has the workers run them, and tells SMAC their results."""
 
     def __init__(self, runner: BlockRunner, dim: int) -> None:
-        self._runner = runner
-        self._plan = runner.plan
-        self._dim, self._budget = dim, budget_for(self._plan.budget, dim)
-        self._journal = runner.folder.journal(TRIAL_JOURNAL)
+        self._runner, self._plan = runner, runner.plan
+        self.config_of = cache(lambda candidate: resolve(candidate.point))
         self.entries = TuningRecord(runner.folder).trials()
-        self.tuner_seconds: list[float] = []  # of CPU, for each thousand trials
-        self._steps = runner.folder.journal(INCUMBENT_JOURNAL)  # for readers of a study under way
+        self._steps = runner.folder.journal(INCUMBENT_JOURNAL)
         self._last_step = max((each.trial for each in self._steps.entries(Incumbent)), default=0)
-        self._starts = starting_points(self._plan.space, dim, self._plan.starts, self._budget)
+        budget = budget_for(self._plan.budget, dim)
+        self._points = starting_points(self._plan.space, dim, self._plan.starts, budget)
         self._reset()
         if not self.entries:
-            self._warn_of_moved_starts()
-
-    @property
-    def starts(self) -> dict[str, Candidate]:
-        """The starting points that have run, by name, with the space's default first."""
-        return {name: each for each, name in self._start_names().items() if each.blocks}
-
-    @property
-    def training_blocks(self) -> int:
-        """How many different blocks the search has used."""
-        return 1 + max(each.block for each in self.entries)
-
-    def start_configs(self) -> dict[str, Config]:
-        """The starts as the space holds them, in the order in which they run."""
-        names = self._start_names().items()
-        return {name: self.config_of(each) for each, name in names if each.origin == "start"}
-
-    def _start_names(self) -> dict[Candidate, str]:
-        names: dict[Candidate, str] = {}
-        for name, start in self._starts.items():
-            names.setdefault(self.tuner.recall(start).candidate, name)
-        return names
-
-    def config_of(self, candidate: Candidate) -> Config:
-        if candidate not in self._configs:
-            self._configs[candidate] = resolve(candidate.point)
-        return self._configs[candidate]
-
-    def run(self, trials: float, seconds: float, bar: ProgressBar) -> str:
-        """Go on until `trials` are finished in all, or for `seconds`. Returns why it stopped."""
-        deadline = time.monotonic() + seconds
-        with suppress(_Diverged):
-            return self._race(trials, deadline, bar)
-        self._begin_as_recorded()
-        with suppress(_Diverged):
-            return self._race(trials, deadline, bar)
-        _log.warning(
-            "SMAC no longer asks for the recorded trials, as happens with other library "
-            "versions. It learns from all of them and goes on from there."
-        )
-        self._recall()
-        return self._race(trials, deadline, bar)
-
-    def _warn_of_moved_starts(self) -> None:
-        for number, given in enumerate(self._plan.starts, 1):
-            name = f"{GIVEN} {number}"
-            candidate = self.tuner.recall(self._starts[name]).candidate
-            if candidate.origin != "start":
-                _log.warning("The space forbids %s, so it is left out.", name)
-            elif moves := differences(given, self.config_of(candidate), self._dim, self._budget):
-                _log.warning("The space does not hold %s, so it starts with %s.", name, moves)
-
-    def _begin_as_recorded(self) -> None:
-        """Take the journal's starting points, as another release has others."""
-        firsts = [each for each in self.entries if (each.origin, each.block) == ("start", 0)]
-        self._starts = {DEFAULT_START: {}} | {
-            f"starting point {number}": each.config for number, each in enumerate(firsts[1:], 1)
-        }
-        self._reset()
+            self._warn_of_moved_starts(dim, budget)
 
     def _reset(self) -> None:
         self.tuner = Tuner(
             build(self._plan.space),
             blocks=TRAINING_BLOCKS,
             seed=self._plan.seed % 2**31,
-            starts=list(self._starts.values()),
+            starts=list(self._points.values()),
             objectives=len(self._plan.goal.crash_costs),
-            use_model=self._plan.search == "smac",
-            method=search_method(self._runner.folder.format_version),
         )
-        self.trajectory: list[tuple[int, Candidate, float]] = []
-        self._configs: dict[Candidate, Config] = {}
-        self._caps = TrialCaps(self._plan, self._runner.references)
+        self.starts: dict[str, Candidate] = {}  # by name, in the order in which they run
+        for name, point in self._points.items():
+            start = self.tuner.candidate(point)
+            if start.origin == "start" and start not in self.starts.values():
+                self.starts[name] = start
+        self._caps = _TrialCaps(self._runner, self.tuner.beliefs)
         self._told = 0
-        self._any_sound = False
+        self._leading: tuple[Candidate, float] | None = None  # the incumbent and its cost
         self._asked: deque[AskedTrial] = deque()
         self._running: deque[tuple[AskedTrial, Future[Outcome]]] = deque()
+
+    def _warn_of_moved_starts(self, dim: int, budget: int) -> None:
+        for number, given in enumerate(self._plan.starts, 1):
+            name = f"{GIVEN} {number}"
+            candidate = self.tuner.candidate(self._points[name])
+            if candidate.origin != "start":
+                _log.warning("The space forbids %s, so it is left out.", name)
+            elif moves := differences(given, self.config_of(candidate), dim, budget):
+                _log.warning("The space does not hold %s, so it starts with %s.", name, moves)
+
+    def run(self, trials: float, seconds: float, bar: ProgressBar) -> str:
+        """Go on until `trials` are finished in all, or for `seconds`. Returns why it stopped."""
+        deadline = time.monotonic() + seconds
+        with suppress(_Diverged):
+            return self._race(trials, deadline, bar)
+        # Take the journal's starting points, as another release has others.
+        firsts = [each for each in self.entries if (each.origin, each.block) == ("start", 0)]
+        self._points = {DEFAULT_START: {}}
+        self._points |= {f"starting point {k}": each.config for k, each in enumerate(firsts)}
+        self._reset()
+        with suppress(_Diverged):
+            return self._race(trials, deadline, bar)
+        if not self._runner.folder.is_of_older_release:
+            _log.warning(
+                "SMAC no longer asks for the recorded trials, as happens with other library "
+                "versions. It learns from all of them and goes on from there."
+            )
+        self._reset()
+        for entry in self.entries:
+            self._tell(AskedTrial(self.tuner.candidate(entry.config), entry.block), entry)
+        return self._race(trials, deadline, bar)
 
     def _race(self, trials: float, deadline: float, bar: ProgressBar) -> str:
         recorded = len(self.entries)
         while True:
-            while len(self._asked) < self._plan.in_flight:
+            while len(self._asked) < self._plan.window(self._told):
                 number = self._told + len(self._asked)
                 stop = self._reason_to_stop(number, trials, deadline)
                 if (stop and number >= recorded) or not self._ask(number):
@@ -191,30 +153,24 @@ class ConfigurationSearch:
                     bar.set_status(self._status())
 
     def _reason_to_stop(self, number: int, trials: float, deadline: float) -> str:
-        if self._told >= HOPELESS_CRASHES and not self._any_sound:
+        if self._told >= HOPELESS_CRASHES and not self._leading:
             return "crashes"
         if number >= trials:
             return "trials"
         return "time" if number and time.monotonic() > deadline else ""
 
     def _ask(self, number: int) -> bool:
-        with self._timed():
-            trial = self.tuner.ask()
-        if trial is None:
+        if (trial := self.tuner.ask()) is None:
             return False
         self._asked.append(trial)
         config = self.config_of(trial.candidate)
         if number < len(self.entries):
-            entry = self.entries[number]
-            # Resolving adds the keys that the release which wrote the entry did not have.
-            same = config == entry.config or config == resolve(entry.config)
-            if not same or trial.block != entry.block:
+            if (config, trial.block) != (self.entries[number].config, self.entries[number].block):
                 raise _Diverged
             return True
         detail = ("hits",) if self._plan.goal.performance == "ert" else ()
         task = self._runner.task(config, "training", trial.block, detail)
-        with self._timed():
-            task = replace(task, cap=self._caps.of(trial, self.tuner))
+        task = replace(task, cap=self._caps.of(trial))
         self._running.append((trial, self._runner.executor.submit(task)))
         while self._running and self._running[0][1].done():
             self._record_next()
@@ -228,10 +184,8 @@ class ConfigurationSearch:
 
     def _record_next(self) -> None:
         trial, future = self._running[0]
-        outcome = future.result()
-        with self._timed():
-            entry = self._entry(trial, outcome)
-            self._journal.append(entry)
+        entry = self._entry(trial, future.result())
+        self._runner.folder.journal(TRIAL_JOURNAL).append(entry)
         self.entries.append(entry)
         self._running.popleft()
 
@@ -262,121 +216,59 @@ class ConfigurationSearch:
         )
 
     def _tell(self, trial: AskedTrial, entry: TrialResult) -> None:
-        with self._timed():
-            crashed, capped = isinstance(entry, Crashed), isinstance(entry, Capped)
-            self.tuner.tell(trial, entry.costs, crashed=crashed, capped=capped)
-            self._caps.note(trial, entry)
+        crashed, capped = isinstance(entry, Crashed), isinstance(entry, Capped)
+        self.tuner.tell(trial, entry.costs, crashed=crashed, capped=capped)
+        self._caps.note(trial, entry)
         self._told += 1
-        self._any_sound |= not crashed
         for best in self.tuner.incumbents[:1]:
-            step = (best, float(best.mean()[0]))
-            if not self.trajectory or self.trajectory[-1][1:] != step:
-                self.trajectory.append((self._told, *step))
-                if self._told > self._last_step:
-                    self._last_step = self._told
-                    config = self.config_of(best)
-                    self._steps.append(
-                        Incumbent(trial=self._told, cost=step[1], blocks=best.blocks, config=config)
-                    )
-
-    def _recall(self) -> None:
-        self._reset()
-        for entry in self.entries:
-            trial = self.tuner.recall(entry.config)
-            in_any_order = self.tuner.uses_process and entry.block not in trial.candidate.costs
-            if in_any_order or trial.block == entry.block:
-                self._tell(replace(trial, block=entry.block), entry)
-            else:
-                self._told += 1
+            cost = best.mean()[0]
+            if self._leading != (best, cost) and self._told > self._last_step:
+                config = self.config_of(best)
+                step = Incumbent(trial=self._told, cost=cost, blocks=best.blocks, config=config)
+                self._steps.append(step)
+                self._last_step = self._told
+            self._leading = best, cost
 
     def _status(self) -> str:
-        if not self.trajectory:
+        if not self._leading:
             return "every trial so far has crashed"
-        _, best, cost = self.trajectory[-1]
-        goal = self._plan.goal
-        score = f"AOCC {1 - cost:.3f}" if goal.performance == "aocc" else f"cost {cost:.3f}"
+        best, cost = self._leading
+        is_aocc = self._plan.goal.performance == "aocc"
+        score = f"AOCC {1 - cost:.3f}" if is_aocc else f"cost {cost:.3f}"
         return f"{score} {short_name(self.config_of(best))}"
 
-    @contextmanager
-    def _timed(self) -> Iterator[None]:
-        started = time.thread_time()
-        yield
-        if len(self.tuner_seconds) <= self._told // 1000:
-            self.tuner_seconds.append(0.0)
-        self.tuner_seconds[-1] += time.thread_time() - started
 
+class _TrialCaps:
+    """Decides when each trial may stop early, from how the leaders' trials went."""
 
-class TrialCaps:
-    """Decides when each trial may stop early, from how the incumbent's trials went."""
-
-    def __init__(self, plan: TuningPlan, references: References) -> None:
-        goal = plan.goal
+    def __init__(self, runner: BlockRunner, beliefs: Beliefs) -> None:
+        plan, goal = runner.plan, runner.plan.goal
         # A front has no one cost to beat, and an error without a known optimum has no floor.
         unbounded = goal.with_pois or (goal.performance == "error" and plan.no_optimum)
-        on = plan.capping and not unbounded
-        self._unlimited = Cap(goal.performance, references=references) if on else None
-        self._entries: dict[Candidate, list[TrialResult]] = defaultdict(list)
-        self._outlook: tuple[object, list[float]] = (None, [])
+        # A trial that may not stop still gets a cap, to record its progress.
+        unlimited = Cap(goal.performance, references=runner.references)
+        self._unlimited = unlimited if plan.capping and not unbounded else None
+        self._beliefs = beliefs
+        self._ends: dict[Candidate, list[list[float]]] = defaultdict(list)  # of each trial
 
     def note(self, trial: AskedTrial, entry: TrialResult) -> None:
-        self._entries[trial.candidate].append(entry)
+        """Keep where between each checkpoint's bounds the cost ended; 0 where that says nothing."""
+        if isinstance(entry, Finished) and entry.progress:
+            ends = [0.0] * len(CHECKPOINTS)
+            for k, (least, most) in enumerate(entry.progress):
+                if CHECKPOINTS[k] >= FIRST_OUTLOOK:
+                    ends[k] = (entry.costs[0] - least) / (most - least + NARROW_BOUNDS)
+            self._ends[trial.candidate].append(ends)
 
-    def of(self, trial: AskedTrial, tuner: Tuner) -> Cap | None:
-        """A trial that may not stop still gets a cap, to record its progress."""
-        challenger, incumbent = trial.candidate, next(iter(tuner.incumbents), None)
-        if self._unlimited is None or incumbent in (None, challenger):
-            return self._unlimited
-        assert incumbent is not None
-        if tuner.beliefs.ranked:
-            return self._by_beliefs(trial, tuner.beliefs, self._unlimited)
-        # On a block that the incumbent has yet to finish, the challenger may have replaced it.
-        if challenger.origin == "start" or trial.block >= incumbent.blocks:
-            return self._unlimited
-        limit = self._limit(trial, incumbent)
-        return replace(
-            self._unlimited,
-            limit=limit,
-            outlook=self._outlook_of([incumbent], (incumbent, incumbent.blocks)),
-        )
-
-    def _by_beliefs(self, trial: AskedTrial, beliefs: Beliefs, unlimited: Cap) -> Cap:
+    def of(self, trial: AskedTrial) -> Cap | None:
         """Only a challenger's first block is capped, and only where a leader has run that block."""
-        leaders = beliefs.ranked[:LEADERS]
-        if trial.candidate.costs or trial.candidate.origin == "start":
-            return unlimited
-        if not any(trial.block in each.costs for each in leaders):
-            return unlimited
+        beliefs, leaders = self._beliefs, self._beliefs.leaders
+        is_challenger = not trial.candidate.costs and trial.candidate.origin != "start"
+        is_known = any(trial.block in each.costs for each in leaders)
+        if not (self._unlimited and is_challenger and is_known):
+            return self._unlimited
         limit = beliefs.level + beliefs.block_effects[trial.block] + ALLOWANCE * beliefs.noise
-        return replace(unlimited, limit=float(limit), outlook=self._outlook_of(leaders, leaders))
-
-    def _limit(self, trial: AskedTrial, incumbent: Candidate) -> float:
-        """The race's bar, plus the challenger's lead, plus the luck of its other pending blocks."""
-        challenger, costs = trial.candidate, [each.costs[0] for each in self._entries[incumbent]]
-        usual, done = incumbent.mean()[0], challenger.blocks
-        lead = done * (max(incumbent.mean(done)[0], usual) - challenger.mean()[0]) if done else 0
-        others = challenger.asked - done - 1
-        luck = pstdev(costs) * math.sqrt(others) if others > 0 else 0
-        return float(max(costs[trial.block], usual) + max(lead, 0) + luck)
-
-    def _outlook_of(self, leaders: list[Candidate], state: object) -> list[float]:
-        """It is worked out again only when `state` has changed."""
-        if self._outlook[0] != state:
-            trials = (each for leader in leaders for each in self._entries[leader])
-            ends = [
-                _ends(e.costs[0], e.progress)
-                for e in trials
-                if isinstance(e, Finished) and e.progress
-            ]
-            enough = len(ends) >= BLOCKS_FOR_AN_OUTLOOK
-            lucky = np.mean(ends, axis=0) - LUCK * np.std(ends, axis=0, ddof=1) if enough else []
-            self._outlook = state, np.maximum(lucky, 0).tolist()
-        return self._outlook[1]
-
-
-def _ends(cost: float, progress: list[list[float]]) -> list[float]:
-    """Where between each checkpoint's bounds a trial's cost ended; 0 where that says nothing."""
-    ends = [
-        (cost - least) / (most - least + NARROW_BOUNDS) if share >= FIRST_OUTLOOK else 0.0
-        for share, (least, most) in zip(CHECKPOINTS, progress, strict=False)
-    ]
-    return ends + [0.0] * (len(CHECKPOINTS) - len(ends))
+        ends, outlook = np.array([row for each in leaders for row in self._ends[each]]), []
+        if len(ends) >= BLOCKS_FOR_AN_OUTLOOK:
+            outlook = np.maximum(ends.mean(axis=0) - LUCK * ends.std(axis=0, ddof=1), 0).tolist()
+        return replace(self._unlimited, limit=float(limit), outlook=outlook)

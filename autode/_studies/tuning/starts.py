@@ -10,7 +10,6 @@ from autode._errors import UsageError
 from autode._optimizers.config import Config, ConfigLike, population_for, resolve, settings
 from autode._optimizers.config.keys import CLASSIC
 from autode._optimizers.config.presets import BUILT
-from autode._plugins.registry import Registry
 from autode._record import StudyFolder
 from autode._record.folder import MANIFEST
 from autode._record.reading import TuningRecord
@@ -89,16 +88,14 @@ def differences(given: Config, tried: Config, dim: int, budget: int) -> str:
     return ", ".join(f"{key}={tried[key]}" for key in given if key in tried and not same(key))
 
 
-def given_starts(
-    sources: ConfigLike | Iterable[ConfigLike] | None, registry: Registry
-) -> list[Config]:
+def given_starts(sources: ConfigLike | Iterable[ConfigLike] | None) -> list[Config]:
     """The complete configurations that `--start` names, each once."""
     if not isinstance(sources, Iterable) or isinstance(sources, str | Mapping):
         sources = [] if sources is None else [sources]
     starts: list[Config] = []
     for source in sources:
         for config in _configs_in(source):
-            if (complete := resolve(config, registry)) not in starts:
+            if (complete := resolve(config)) not in starts:
                 starts.append(complete)
     return starts
 

@@ -4,8 +4,7 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 
 import pandas as pd
 
@@ -13,7 +12,9 @@ from autode._errors import OperatorError
 from autode._optimizers.config import Config, settings
 from autode._plugins.registry import current
 from autode._progress import progress_bar
-from autode._record import FORMAT_VERSION, write_json, write_table
+from autode._record import FORMAT_VERSION, sorted_digest, write_json, write_table
+from autode._record.compat.searches import earlier_search
+from autode._record.reading import TuningRecord
 from autode._record.runs import last_line, undercut_warnings
 from autode._record.stored import JsonObject
 from autode._record.tuning import (
@@ -38,7 +39,6 @@ from autode._studies.tuning.importance import importance
 from autode._studies.tuning.phases import Assessment, AssessmentSizes, SummaryFields
 from autode._studies.tuning.phases.starts import race_the_default
 from autode._studies.tuning.search import CAPPING, ConfigurationSearch
-from autode._views.findings.tuning import write_report
 
 _MOST_CAUSES = 5
 # Under a deadline: the assessment's share of the time, and the room for a slow block.
@@ -51,90 +51,70 @@ _log = logging.getLogger(__name__)
 class TuningStudy:
     """`block_seconds` is how long a block is expected to take with all workers busy."""
 
-    def __init__(self, runner: BlockRunner, effort: Effort, dim: int, block_seconds: float) -> None:
-        self._runner = runner
-        self._effort = effort
-        self._dim = dim
+    def __init__(self, runner: BlockRunner, effort: Effort, block_seconds: float) -> None:
+        self._runner, self._plan, self._effort = runner, runner.plan, effort
         self._block_seconds = block_seconds
         self._early_blocks = 0.0  # of the assessment, which ran before the search
-        self.timings: dict[str, float | list[float]] = {}
 
-    def run(self) -> None:
-        """Make every run of the study."""
-        runner, effort, plan = self._runner, self._effort, self._runner.plan
+    def run(self, dim: int) -> Summary:
+        """Make every run of the study, and write its files. `dim` is that of a typical problem."""
+        runner, effort, plan = self._runner, self._effort, self._plan
         runner.run_pilots(effort.sizes(plan, effort.trials).test)
         caveats = [*runner.references.doubts, *of_short_lists(plan)]
-        _warn(caveats)
-        search = self._search = ConfigurationSearch(runner, self._dim)
+        for sentence in caveats:
+            _log.warning("%s", sentence)
+        search = ConfigurationSearch(runner, dim)
         early_gain = self._race_the_default(search) if plan.has_own_suite else None
-        with self._timed("search"):
-            stop = self._run_search(search)
-        self.timings["tuner_cpu"] = search.tuner_seconds
+        stop = self._run_search(search)
         crashes = _crashes(search)
-        with self._timed("assessment"):
-            sizes = effort.sizes_within(plan, len(search.entries), self._blocks_in_time())
-            if sizes != effort.sizes(plan, len(search.entries)):
-                _log.warning("To end in time, the assessment is cut to %d test blocks.", sizes.test)
-            runner.run_pilots(sizes.test)  # a longer search may have earned more test instances
-            assessment = Assessment(runner, search, sizes, effort.baselines)
-            found = assessment.run()
+        sizes = effort.sizes_within(plan, len(search.entries), self._blocks_in_time())
+        if sizes != effort.sizes(plan, len(search.entries)):
+            _log.warning("To end in time, the assessment is cut to %d test blocks.", sizes.test)
+        runner.run_pilots(sizes.test)  # a longer search may have earned more test instances
+        assessment = Assessment(runner, search, sizes, effort.baselines)
+        found = assessment.run() | _of_the_search(runner, search)
         runs, tracebacks = list(runner.runs()), [e.crash for e in search.entries if e.crash]
-        grave = [
-            *of_failures(plan, runs),
-            *of_crashes(tracebacks, runner.crashes),
-            *undercut_warnings(runs),
-            *assessment.warnings,
-        ]
-        _warn(grave)
         blocks: dict[Split, int] = {
-            "training": search.training_blocks,
+            "training": 1 + max(each.block for each in search.entries),
             "selection": sizes.selection,
             "test": assessment.test_blocks,
         }
-        self._found = found | {
-            "operators": operator_notes(assessment.winner.config),
-            "blocks": blocks,
-            "instances": {split: plan.instances(split, count) for split, count in blocks.items()},
-            "families": {
+        summary = Summary(
+            **found,
+            operators=operator_notes(assessment.winner.config),
+            blocks=blocks,
+            instances={split: plan.instances(split, count) for split, count in blocks.items()},
+            families={
                 name: {split: plan.instances(split, count, name) for split, count in blocks.items()}
                 for name in plan.families
             },
-            "early_gain": early_gain,
-            "stop": stop,
-            "crashes": crashes,
-            "warnings": grave + caveats,
-        }
-
-    def write(self) -> Summary:
-        """Write the study's files, which needs no workers."""
-        folder, plan = self._runner.folder, self._runner.plan
-        with self._timed("files"):
-            fields = self._found | _of_the_search(plan, self._search)
-            summary = Summary(**fields)  # type: ignore[arg-type]
-            version = {"format_version": FORMAT_VERSION}
-            write_json(folder.path / BEST_FILE, version | _best(plan, summary))
-            write_json(folder.path / SUMMARY_FILE, version | summary.as_json())
-            trials = pd.DataFrame(map(_table_row, self._search.entries))
-            write_table(trials, folder.path / TRIAL_TABLE)
-            write_report(folder)
+            early_gain=early_gain,
+            stop=stop,
+            crashes=crashes,
+            warnings=[
+                *of_failures(plan, runs),
+                *of_crashes(tracebacks, runner.crashes),
+                *undercut_warnings(runs),
+                *assessment.warnings,
+                *caveats,
+            ],
+        )
+        path, version = runner.folder.path, {"format_version": FORMAT_VERSION}
+        write_json(path / BEST_FILE, version | _best(plan, summary))
+        write_json(path / SUMMARY_FILE, version | summary.as_json())
+        write_table(pd.DataFrame(map(_table_row, search.entries)), path / TRIAL_TABLE)
         return summary
 
-    @contextmanager
-    def _timed(self, name: str) -> Iterator[None]:
-        started = time.perf_counter()
-        yield
-        self.timings[name] = time.perf_counter() - started
-
     def _race_the_default(self, search: ConfigurationSearch) -> Gain | None:
-        starts = list(search.start_configs().items())
+        starts = [(name, search.config_of(each)) for name, each in search.starts.items()]
         tried = int(min(len(starts), max(self._effort.trials, len(search.entries))))
         found = race_the_default(self._runner, dict(starts[:tried]), self._expected_sizes())
-        self._early_blocks = len(list(self._runner.runs())) / self._runner.plan.runs_a_block
+        self._early_blocks = len(list(self._runner.runs())) / self._plan.runs_a_block
         return found
 
     def _expected_sizes(self) -> AssessmentSizes:
         blocks = _ASSESSMENT_SHARE * self._blocks_in_time()
-        return self._effort.sizes_within(self._runner.plan, self._effort.trials, blocks)
+        return self._effort.sizes_within(self._plan, self._effort.trials, blocks)
 
     def _run_search(self, search: ConfigurationSearch) -> str:
         trials, done, started = self._effort.trials, len(search.entries), time.monotonic()
@@ -142,7 +122,7 @@ class TuningStudy:
         title = "Resuming" if done else "Tuning"
         with progress_bar(title, total, done=done, enabled=self._runner.progress) as bar:
             stop = search.run(trials, min(self._effort.search_seconds, self._spare_seconds()), bar)
-        if (made := len(search.entries) - done) >= self._runner.plan.in_flight:
+        if (made := len(search.entries) - done) >= self._plan.in_flight:
             self._block_seconds = max(self._block_seconds, (time.monotonic() - started) / made)
         return stop
 
@@ -152,15 +132,9 @@ class TuningStudy:
 
     def _spare_seconds(self) -> float:
         """What the search may take, if the assessment is to end by the deadline."""
-        available, sizes = self._blocks_in_time(), self._expected_sizes()
         # Trials under way at the end of the search still finish.
-        kept = sizes.blocks(self._runner.plan) + 2 * self._runner.executor.capacity
-        return max(available - kept, 0) * _SAFETY * self._block_seconds
-
-
-def _warn(sentences: list[str]) -> None:
-    for sentence in sentences:
-        _log.warning("%s", sentence)
+        kept = self._expected_sizes().blocks(self._plan) + 2 * self._runner.executor.capacity
+        return max(self._blocks_in_time() - kept, 0) * _SAFETY * self._block_seconds
 
 
 def _crashes(search: ConfigurationSearch) -> Crashes:
@@ -193,31 +167,23 @@ def operator_notes(config: Config) -> dict[str, OperatorNote]:
     }
 
 
-def _of_the_search(plan: TuningPlan, search: ConfigurationSearch) -> SummaryFields:
-    evaluated = search.tuner.evaluated
-    sound = [each for each in evaluated if not each.crashed]
-    # Each incumbent once, with the trial at which it first led.
-    firsts = {candidate: trial for trial, candidate, _ in reversed(search.trajectory)}
-    capped = any(isinstance(trial, Capped) for trial in search.entries)
-    changes = smac_driver.WITH_PROCESS if search.tuner.uses_process else smac_driver.WITH_FOREST
-    method = [changes] * (plan.search == "smac") + [CAPPING] * capped
+def _of_the_search(runner: BlockRunner, search: ConfigurationSearch) -> SummaryFields:
+    tuner, trials = search.tuner, search.entries
+    sound = [each for each in tuner.evaluated if not each.crashed]
+    steps = TuningRecord(runner.folder).incumbents(trials)
+    incumbents: dict[str, Incumbent] = {}  # each once, with the trial at which it first led
+    for step in steps:
+        key = sorted_digest(step.config)
+        incumbents[key] = replace(step, trial=incumbents.get(key, step).trial)
+    capping = [CAPPING] * any(isinstance(each, Capped) for each in trials)
+    costs = list(map(tuner.beliefs.cost_of, sound))
     return {
-        "trials": len(search.entries),
-        "configurations": len(evaluated),
-        "trajectory": [(trial, cost) for trial, _, cost in search.trajectory],
-        "incumbents": [
-            Incumbent(
-                trial=firsts[each],
-                config=search.config_of(each),
-                blocks=each.blocks,
-                cost=float(each.mean()[0]),
-            )
-            for each in sorted(firsts, key=firsts.__getitem__)
-        ],
-        "importance": importance(
-            [each.point for each in sound], list(map(search.tuner.comparable_cost, sound))
-        ),
-        "search_method": " ".join(method),
+        "trials": len(trials),
+        "configurations": len(tuner.evaluated),
+        "trajectory": [(each.trial, each.cost) for each in steps],
+        "incumbents": list(incumbents.values()),
+        "importance": importance([each.point for each in sound], costs),
+        "search_method": " ".join([smac_driver.METHOD, *capping, *earlier_search(runner.folder)]),
     }
 
 

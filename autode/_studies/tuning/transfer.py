@@ -1,7 +1,6 @@
 """Running every study's winner on the test blocks of the others, for their overview."""
 
 import logging
-import math
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from functools import cache
@@ -11,25 +10,20 @@ from autode._execution import Executor
 from autode._optimizers.config import operators_of, resolve
 from autode._plugins.registry import current
 from autode._record import StudyFolder
-from autode._record.overview import LabelledStudy, hosts, labelled
+from autode._record.overview import LabelledStudy, hosts
 from autode._record.tuning import TRANSFER_JOURNAL
-from autode._studies.life_cycle import Workplace
 from autode._studies.suite_key import SuiteKey
 from autode._studies.tuning.block_runner import BlockRunner, OutOfTimeError
 from autode._studies.tuning.forecast import announce_transfer
-from autode._views.findings.overview import Overview, write_overview
+from autode._studies.workplace import Workplace
 
 _log = logging.getLogger(__name__)
 
 
-def overview_of(
-    folders: Sequence[StudyFolder],
-    place: Workplace,
-    executor: Executor | None = None,
-    deadline: float = math.inf,
-) -> Overview:
-    """Make the runs that the overview lacks, and write it. Workers start only if there are any."""
-    studies = labelled(folders)
+def run_on_each_other(
+    studies: Sequence[LabelledStudy], place: Workplace, executor: Executor | None, deadline: float
+) -> None:
+    """Make the runs that are missing. Without an executor, workers start only if there are any."""
     with ExitStack() as stack:
         workers = cache(lambda: executor or stack.enter_context(place.executor()))
         for host, guests in hosts(studies):
@@ -46,7 +40,6 @@ def overview_of(
             except OutOfTimeError:
                 _log.warning("The time was up before every winner had run on every group.")
                 break
-    return write_overview(studies)
 
 
 def _visit(

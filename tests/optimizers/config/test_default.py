@@ -101,21 +101,22 @@ def test_a_last_local_search_leaves_the_population_before_it_in_the_result():
 def test_no_held_out_family_is_trained_on():
     held_out = (*fits.HELD_OUT, *designs.HELD_OUT, *designs.HELD_OUT_WITH_INTEGERS)
     trained = {
-        case.family for flag in (False, True) for case in tables.cases((4,), 3, integers=flag)
+        case.family for flag in (False, True) for case in tables.cases((4,), 3, 1, integers=flag)
     }
     assert trained >= {"decays", "dispatch", "gear_trains", "ma-bbob"}
     assert not trained & {family.__name__ for family in held_out}
 
 
-def test_the_build_opens_with_a_line_search_where_only_that_solves(tmp_path, monkeypatch):
+def test_the_build_takes_a_line_search_where_only_that_solves(tmp_path, monkeypatch):
     """BBOB's f3 is separable and rugged. Its f10 is rotated, and needs a quasi-Newton search."""
     monkeypatch.setattr(tables, "STORE", tmp_path)
     chosen = [Case("bbob", 24 * k + f - 1, 8) for f in (3, 10) for k in range(3)]
     monkeypatch.setattr(build, "cases", lambda *_, **__: chosen)
-    names = (candidates.LINE_SEARCH, candidates.CENTRAL, candidates.QUASI_NEWTON)
-    pool = {name: candidates.pool()[name] for name in names}
-    (built,) = build.classes_of(pool, [(8, build.Ground((8,), 1, 500), {None: 500})])
-    first, *others = (each["run"] for each in built["slices"])
-    assert first == candidates.LINE_SEARCH
+    untuned = candidates.untuned()
+    bases = (untuned[k].keys for k in (candidates.IPOP, candidates.QUASI_NEWTON, candidates.MODEL))
+    pool = {k: v for k, v in candidates.variants(*bases).items() if "search" in k}
+    (built,) = build.classes_of(pool, [(8, build.Ground((8,), 1, 0, 500), {None: 500})])
+    assert "a line search" in [each["run"] for each in built["slices"][:-1]]
+    others = [each for each in built["slices"] if "quasi-Newton" in each["run"]]
     assert others
     assert BUILT["command"] == build.COMMAND

@@ -168,7 +168,7 @@ def test_the_command_tunes_small_populations_and_prints_only_json(cli, tmp_path)
 def searched(out, registry, trials, **options):
     """The trials of a study, without the assessment, which would take most of the time."""
     request = TuneOptions(functions=[1], dim=2, budget=100, out=out, **options)
-    (study,) = plan_studies(registry.get("suite", "bbob"), registry, request)
+    (study,) = plan_studies(request)
     with (
         open_executor(1) as executor,
         StudyFolder.open(out, "study", "tune", {}) as folder,

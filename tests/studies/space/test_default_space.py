@@ -50,18 +50,15 @@ def test_a_sample_holds_exactly_the_keys_that_apply(registry, source):
         assert implied <= {"crossover", "sdis_placement"}
 
 
-def test_configspace_accepts_our_samples_and_neighbours(registry):
+def test_configspace_accepts_our_samples_and_variations(registry):
     registry.register(crowd)
     vectors = VectorSpace(build(space_of(registry, "mutation=crowd/1,target-to-pbest/1")))
     rng = np.random.RandomState(1)
     rows = vectors.sample(100, rng)
-    neighbours = vectors.neighbours(rows, rng)
-    for values in vectors.decode(
-        np.vstack([rows, neighbours, vectors.offspring(rows[:9], 100, rng)])
-    ):
+    varied = vectors.deactivate(vectors.varied(rows, rng.permutation(rows), rng))
+    for values in vectors.decode(np.vstack([rows, varied[vectors.allowed(varied)]])):
         Configuration(vectors.space, values=values)
-    changed = (rows != neighbours) & ~np.isnan(rows) & ~np.isnan(neighbours)
-    assert changed.sum(axis=1).max() == 1
+    changed = (rows != varied) & ~np.isnan(rows) & ~np.isnan(varied)
     assert changed.any(axis=1).mean() > 0.8
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import autode
 from autode._execution import Outcome, RunSpec
-from autode._studies.timing import run_seconds
+from autode._studies.workplace import run_seconds
 from autode.plugins import Objective, Suite
 
 SMALL = {"functions": [1, 5], "dim": 2, "repeats": 2, "budget": 300, "analyses": "none"}

@@ -15,7 +15,7 @@ from autode._record.measures import Goal
 from autode._record.reading import TuningRecord
 from autode._record.references import References
 from autode._studies.tuning.block_runner import BlockRunner
-from autode._studies.tuning.smac_driver.tuner import Tuner
+from autode._studies.tuning.smac_driver.tuner import AskedTrial, Tuner
 from tests.studies.tuning.support import lines, small_tune
 
 
@@ -99,8 +99,8 @@ def test_a_very_low_limit_still_gives_a_fair_estimate():
 
 def test_an_estimate_never_makes_an_incumbent():
     tuner = Tuner(ConfigurationSpace({"who": ["first", "stopped"]}), blocks=2, seed=0)
-    tuner.tell(tuner.recall({"who": "first"}), [0.5])
-    tuner.tell(tuner.recall({"who": "stopped"}), [0.1], capped=True)
+    tuner.tell(AskedTrial(tuner.candidate({"who": "first"}), 0), [0.5])
+    tuner.tell(AskedTrial(tuner.candidate({"who": "stopped"}), 0), [0.1], capped=True)
     assert [each["who"] for each in tuner.incumbents] == ["first"]
 
 

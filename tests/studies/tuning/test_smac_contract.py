@@ -1,38 +1,20 @@
 """What the driver assumes of SMAC. A failure here means that SMAC has changed."""
 
-import ast
 import inspect
 import logging
 from pathlib import Path
 
 import pytest
 from ConfigSpace import ConfigurationSpace
-from smac.intensifier import Intensifier
 
 import autode
 from autode._studies.tuning.smac_driver import proposals, racing, tuner
 from tests.studies.tuning.support import bowl, bowl_space, drive
 
 OVERRIDES = {
-    racing.BlockHistory: [
-        "get_running_configs",
-        "_add",
-        "update_cost",
-        "_update_objective_bounds",
-        "_check_json_serializable",
-    ],
-    racing.BlockRace: [
-        "__post_init__",
-        "get_rejected_configs",
-        "get_incumbents",
-        "get_incumbent_instance_seed_budget_keys",
-        "get_incumbent_instance_seed_budget_key_differences",
-        "_get_next_trials",
-        "update_incumbents",
-    ],
-    proposals.OrderedForest: ["_train", "_impute_inactive"],
-    proposals.StartingPoints: ["_select_configurations"],
+    racing.Race: ["__iter__", "update_incumbents"],
     proposals.Selector: ["__iter__"],
+    tuner._History: ["reset", "_add", "_check_json_serializable"],
     tuner._Facade: ["_update_dependencies", "_get_optimizer"],
     tuner._Unsaved: ["_initialize_state"],
 }
@@ -54,7 +36,7 @@ def test_smac_still_calls_every_method_that_we_override(monkeypatch):
     wanted = [(owner, name) for owner, names in OVERRIDES.items() for name in names]
     for owner, name in wanted:
         spy(owner, name)
-    searching = tuner.Tuner(bowl_space(), blocks=4, seed=0, method="recombining")
+    searching = tuner.Tuner(bowl_space(), blocks=4, seed=0)
     drive(searching, lambda t: bowl(t.candidate.point), 80)
     assert [each for each in wanted if "smac" not in callers.get(each, ())] == []
 
@@ -62,26 +44,15 @@ def test_smac_still_calls_every_method_that_we_override(monkeypatch):
 @pytest.mark.parametrize(
     ("component", "names"),
     [
-        ("_model", ["_rf_opts", "_rng"]),
-        ("_runhistory", ["_running_trials"]),
-        ("_runhistory_encoder", ["_min_y", "_max_y", "_percentile", "_scale_percentage", "_rng"]),
-        ("_intensifier", ["_incumbents", "_max_incumbents"]),
+        ("_model", ["_rng"]),
+        ("_runhistory", ["_data"]),
+        ("_intensifier", ["_incumbents", "_rng", "_scenario"]),
+        ("_config_selector", ["_runhistory", "_acquisition_maximizer"]),
     ],
 )
 def test_smac_still_has_the_attributes_that_we_use(component, names):
-    facade = tuner.Tuner(bowl_space(), blocks=4, seed=0, method="recombining")._facade
+    facade = tuner.Tuner(bowl_space(), blocks=4, seed=0)._facade
     assert set(names) <= vars(getattr(facade, component)).keys()
-
-
-def test_the_race_reads_no_bookkeeping_that_we_have_left_out():
-    loop = ast.parse(inspect.getsource(Intensifier.__iter__).strip())
-    used = {
-        node.attr
-        for node in ast.walk(loop)
-        if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "self"
-    }
-    plain = {"runhistory", "config_generator", "_queue", "_retries", "_max_config_calls"}
-    assert used - plain <= set(OVERRIDES[racing.BlockRace])
 
 
 def test_only_the_driver_imports_smac():

@@ -57,10 +57,10 @@ def test_a_study_starts_from_an_earlier_ones_finalists_or_its_incumbent(study, t
 
     unfinished = shutil.copytree(study.study_dir, tmp_path / "unfinished")
     (unfinished / "summary.json").unlink()
-    assert given_starts(unfinished, registry) == [lines(unfinished, "incumbents")[-1]["config"]]
+    assert given_starts(unfinished) == [lines(unfinished, "incumbents")[-1]["config"]]
     (unfinished / "incumbents.jsonl").unlink()
     with pytest.raises(UsageError, match="no tuned configuration"):
-        given_starts(unfinished, registry)
+        given_starts(unfinished)
 
 
 def test_the_folder_holds_the_tuning_curve(study):

@@ -7,10 +7,12 @@ from ConfigSpace import ConfigurationSpace
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from autode._studies.space.vectors import VectorSpace
-from autode._studies.tuning.smac_driver import model, proposals
-from autode._studies.tuning.smac_driver.racing import front_of
-from autode._studies.tuning.smac_driver.tuner import Tuner
+from autode._studies.tuning.smac_driver import beliefs, model
+from autode._studies.tuning.smac_driver.beliefs import front_of
+from autode._studies.tuning.smac_driver.tuner import AskedTrial, Tuner
 from tests.studies.tuning.support import bowl, bowl_space, drive
+
+BEST = {"kind": "e"} | {f"x{k}": 0.2 for k in range(6)}
 
 
 def noisy_bowl(seed):
@@ -19,36 +21,25 @@ def noisy_bowl(seed):
 
 
 def test_the_model_beats_random_search_on_the_same_trials():
-    def found(seed, use_model):
-        tuner = Tuner(bowl_space(), blocks=8, seed=seed, use_model=use_model)
+    """Random search is even told the true cost of each of its points."""
+    guided, blind = [], []
+    for seed in range(3):
+        tuner = Tuner(bowl_space(), blocks=8, seed=seed)
         drive(tuner, noisy_bowl(seed), 500)
-        return bowl(tuner.incumbents[0].point)
-
-    guided, blind = (np.array([found(seed, flag) for seed in range(3)]) for flag in (True, False))
-    assert guided.max() < blind.min()
-
-
-def test_offspring_join_the_merits_of_two_parents():
-    vectors = VectorSpace(ConfigurationSpace({key: list("abcdefghij") for key in "uvwx"}))
-    parents = [dict(zip("uvwx", values, strict=True)) for values in ("jjaa", "aajj")]
-    rows = np.array([vectors.encode(each) for each in parents])
-    children = vectors.decode(vectors.offspring(rows, 2000, np.random.RandomState(0)))
-    # With the parents' weights p and q, a value is the other parent's with a chance of q/2 or p/2.
-    p = np.log(2.5) / np.log(2.5 * 1.25)
-    joined = sum(a * (1 - b / 2) ** 2 * (b / 2) ** 2 for a, b in ((p, 1 - p), (1 - p, p)))
-    share = np.mean([set(each.values()) == {"j"} for each in children])
-    assert share == pytest.approx(joined * 0.9**4, rel=0.5)
+        guided.append(bowl(tuner.incumbents[0].point))
+        space = VectorSpace(bowl_space())
+        blind.append(min(map(bowl, space.decode(space.sample(500, np.random.RandomState(seed))))))
+    assert max(guided) < min(blind)
 
 
-def test_under_the_forest_all_meet_the_blocks_in_order_and_the_incumbent_meets_them_all():
-    starts = [{"kind": "e", "x0": 7}]
-    tuner = Tuner(bowl_space(), blocks=10, seed=0, starts=starts, method="recombining")
+def test_starts_run_first_and_meet_the_blocks_in_order_and_most_challengers_meet_one():
+    tuner = Tuner(bowl_space(), blocks=10, seed=0, starts=[{"kind": "e", "x0": 7}])
     trials = drive(tuner, noisy_bowl(0), 400)
     met = defaultdict(list)
     for trial in trials:
         met[trial.candidate].append(trial.block)
-    assert all(blocks == list(range(len(blocks))) for blocks in met.values())
-    assert met[tuner.incumbents[0]] == list(range(10))
+    assert all(met[each] == list(range(each.blocks)) for each in met if each.origin == "start")
+    assert tuner.incumbents[0].blocks >= 4
     assert np.median([len(blocks) for blocks in met.values()]) == 1
     default, start = (trial.candidate.point for trial in trials[:2])
     assert default == dict(bowl_space().get_default_configuration())
@@ -56,16 +47,17 @@ def test_under_the_forest_all_meet_the_blocks_in_order_and_the_incumbent_meets_t
 
 
 def test_a_wide_window_does_not_starve_the_incumbent():
-    tuner = Tuner(bowl_space(), blocks=40, seed=0, use_model=False)
+    tuner = Tuner(bowl_space(), blocks=40, seed=0, starts=[BEST])
     drive(tuner, noisy_bowl(0), 1200, window=256)
-    assert tuner.incumbents[0].blocks >= 30
+    assert tuner.incumbents[0].blocks >= 4
+    assert bowl(tuner.incumbents[0].point) < 0.02
 
 
 def test_a_lucky_first_block_does_not_shut_out_a_better_challenger():
     costs = {"lucky": [0.0] + [1.0] * 5, "steady": [0.45] * 6}
     tuner = Tuner(ConfigurationSpace({"who": ["lucky", "steady"]}), blocks=6, seed=0)
-    for cost in costs["lucky"]:
-        tuner.tell(tuner.recall({"who": "lucky"}), [cost])
+    for block, cost in enumerate(costs["lucky"]):
+        tuner.tell(AskedTrial(tuner.candidate({"who": "lucky"}), block), [cost])
     drive(tuner, lambda trial: costs[trial.candidate["who"]][trial.block], 50)
     assert tuner.incumbents[0]["who"] == "steady"
 
@@ -120,19 +112,7 @@ def test_the_front_agrees_with_the_definition():
 def test_a_configuration_is_the_same_after_a_trip_through_json():
     tuner = Tuner(bowl_space(), blocks=3, seed=0)
     for trial in drive(tuner, noisy_bowl(0), 100):
-        assert (
-            tuner.recall(json.loads(json.dumps(trial.candidate.point))).candidate is trial.candidate
-        )
-
-
-def test_the_forest_never_trains_on_more_than_a_bounded_table(monkeypatch):
-    monkeypatch.setattr(proposals, "TRAINING_ROWS", 45)
-    tuner = Tuner(bowl_space(), blocks=2, seed=0, method="recombining")
-    drive(tuner, noisy_bowl(0), 200)
-    rows, costs = tuner._facade._runhistory_encoder.table(None)
-    best = min(tuner.evaluated, key=lambda each: each.mean()[0])
-    assert len(rows) == len(costs) == 45 < len(tuner.evaluated)
-    np.testing.assert_array_equal(rows[0], best.get_array())
+        assert tuner.candidate(json.loads(json.dumps(trial.candidate.point))) is trial.candidate
 
 
 def test_the_process_and_its_gradient_agree_with_scikit_learns():
@@ -178,7 +158,7 @@ def test_the_search_is_not_tuned_to_its_first_block_and_learns_which_blocks_are_
     tuner = Tuner(ConfigurationSpace({"x": (0.0, 1.0), "idle": (0.0, 1.0)}), blocks=12, seed=0)
     trials = drive(tuner, cost, 600)
     assert len({(trial.candidate, trial.block) for trial in trials}) == 600
-    assert tuner.by_promise()[0]["x"] == pytest.approx(wanted.mean(), abs=0.1)
+    assert tuner.finish()[0]["x"] == pytest.approx(wanted.mean(), abs=0.1)
     assert np.ptp((tuner.beliefs.block_effects - hardness)[1:]) < 0.15
 
 
@@ -192,11 +172,11 @@ def test_an_unlucky_first_block_does_not_end_a_noisy_start():
 
     tuner = Tuner(ConfigurationSpace({"x": (0.0, 1.0)}), blocks=8, seed=0, starts=[{"x": 1}])
     drive(tuner, cost, 150)
-    assert tuner.recall({"x": 1}).candidate.blocks >= 6
+    assert tuner.candidate({"x": 1}).blocks >= 6
 
 
 def test_the_process_never_trains_on_more_than_a_bounded_table(monkeypatch):
-    monkeypatch.setattr(model, "MOST_ROWS", 45)
+    monkeypatch.setattr(beliefs, "MOST_ROWS", 45)
     tuner = Tuner(bowl_space(), blocks=2, seed=0)
     drive(tuner, noisy_bowl(0), 300)
     assert len(set(tuner.beliefs.ranked)) == 45 < len(tuner.evaluated)

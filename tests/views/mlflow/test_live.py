@@ -76,8 +76,9 @@ def test_a_study_is_seen_running_then_killed_then_resumed_in_one_run(out, tmp_pa
 
 KILLED = """
 import os, signal, sys
-from autode._studies.life_cycle import Workplace
-with Workplace(out=sys.argv[1]).study(sys.argv[2], "sweep", {}):
+from autode._api.life_cycle import opened
+from autode._studies.workplace import Workplace
+with opened(Workplace(out=sys.argv[1]), sys.argv[2], "sweep", {}):
     os.kill(os.getpid(), signal.SIGKILL)
 """
 

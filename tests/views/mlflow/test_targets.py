@@ -9,8 +9,9 @@ from contextlib import closing
 
 import pytest
 
+from autode._api.life_cycle import check
 from autode._errors import UsageError
-from autode._studies.life_cycle import Workplace
+from autode._studies.workplace import Workplace
 from autode._views.mlflow.store import offline_mlflow
 from autode._views.mlflow.target import find_target, sqlite_uri, ui_command
 from tests.views.mlflow.support import (
@@ -88,7 +89,7 @@ def test_databricks_gets_an_absolute_experiment_path(tmp_path):
 )
 def test_a_uri_that_cannot_work_is_refused(uri, remedy, tmp_path):
     with pytest.raises(UsageError, match=remedy):
-        Workplace(out=tmp_path, tracking_uri=uri).check()
+        check(Workplace(out=tmp_path, tracking_uri=uri))
 
 
 @pytest.mark.parametrize("revision", [OLDER, NEWER])
@@ -98,7 +99,7 @@ def test_our_database_from_another_mlflow_is_rebuilt_unasked_with_the_notes(out,
     before = everything(out)
     of_another_mlflow(out, revision)
     old = (out / "mlflow.db").read_bytes()
-    Workplace(out=out, tracking_uri=sqlite_uri(out / "mlflow.db")).check()
+    check(Workplace(out=out, tracking_uri=sqlite_uri(out / "mlflow.db")))
     publish_study(out / "s")
     assert everything(out) == before
     assert (out / "mlflow.db.1.bak").read_bytes() == old
@@ -116,9 +117,9 @@ def test_a_database_with_work_of_others_is_never_touched(out, cli, tmp_path, wor
     work(client_of(out))
     of_another_mlflow(out, OLDER)
     before = (out / "mlflow.db").read_bytes()
-    Workplace(out=out).check()
+    check(Workplace(out=out))
     with pytest.raises(UsageError, match=r"older MLflow.*mlflow db upgrade"):
-        Workplace(out=tmp_path, tracking_uri=sqlite_uri(out / "mlflow.db")).check()
+        check(Workplace(out=tmp_path, tracking_uri=sqlite_uri(out / "mlflow.db")))
     refused = cli("ui", "--out", out, "--publish-only", "--rebuild")
     assert (refused.code, "rebuild" in refused.err) == (2, False)
     assert (out / "mlflow.db").read_bytes() == before
@@ -128,7 +129,7 @@ def test_a_database_with_work_of_others_is_never_touched(out, cli, tmp_path, wor
 def test_a_file_that_is_no_database_is_replaced_only_in_our_own_place(out, tmp_path):
     (out / "mlflow.db").write_text("not a database" * 20)
     with pytest.raises(UsageError, match="not a usable database"):
-        Workplace(out=tmp_path, tracking_uri=sqlite_uri(out / "mlflow.db")).check()
+        check(Workplace(out=tmp_path, tracking_uri=sqlite_uri(out / "mlflow.db")))
     publish_study(out / "s")
     assert set(studies(out)) == {"s"}
     assert (out / "mlflow.db.1.bak").read_text().startswith("not a database")

@@ -10,9 +10,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from autode._optimizers.config import Config, operators_of
+from autode._optimizers.config import Config, operators_of, resolve
+from autode._record.compat.searches import earlier_winner
 from autode._record.scores import ENOUGH_BLOCKS, Sample
 from autode._record.tuning import DEFAULT, Raced, TuningPlan
 from autode._studies.tuning.block_runner import BlockRunner, OutOfTimeError
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 FURTHER_SHARE = 0.5
 
 # Some fields of the study's `Summary`, by name.
-SummaryFields = dict[str, object]
+SummaryFields = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -101,9 +102,11 @@ class Assessment:
         has_default = runner.plan.has_own_suite or DEFAULT in baselines
         self.baselines = baselines | ({DEFAULT: runner.untuned} if has_default else {})
         self.plan, self.goal = runner.plan, runner.plan.goal
-        # The space's default is the first.
-        self.starts = {name: search.config_of(each) for name, each in search.starts.items()}
-        self.proposed: list[Config] = []  # further finalists, which the search never ran
+        # Those that have run. The space's default is the first.
+        self.starts = {k: search.config_of(each) for k, each in search.starts.items() if each.costs}
+        self.ranked = search.tuner.finish()  # the search's candidates, best first
+        # Further finalists, which the search need not have run.
+        self.proposed = list(map(resolve, earlier_winner(runner.folder)))
         self.test_blocks = sizes.test  # of the winner and its rivals, who may get further ones
         self.warnings: list[str] = []
         self.raced_sdis: Sequence[Sample] = ()  # the winner with each SDIS of the space

@@ -35,7 +35,7 @@ from autode._studies.tuning.phases import (
 from autode._studies.tuning.phases.sdis import race_sdis, sdis_of
 
 if TYPE_CHECKING:
-    from autode._studies.tuning.smac_driver.racing import Candidate
+    from autode._studies.tuning.smac_driver.beliefs import Candidate
 
 _MOST_FURTHER = 4  # times the planned test blocks
 _ROUNDS = 3  # of finalists, if all those of a round crash
@@ -66,7 +66,7 @@ def run(assessment: Assessment) -> SummaryFields:
             Finalist(
                 **vars(each.sample.scored(goal)),
                 training_blocks=each.candidate.blocks if each.candidate else 0,
-                training_cost=float(each.candidate.mean()[0]) if each.candidate else None,
+                training_cost=each.candidate.mean()[0] if each.candidate else None,
                 tied=each.tied,
                 chosen=each.sample.key == winner.key,
             )
@@ -165,11 +165,10 @@ def _advice(assessment: Assessment, row: Tested, default: Sample) -> str | None:
 
 
 def _in_order_of_promise(assessment: Assessment) -> Iterator["Candidate"]:
-    """The incumbents, the best start, the default, and then those that lasted longest."""
+    """The incumbents, the best start, the default, and then the best by the model."""
     search, seen = assessment.search, set()
     tuner, start = search.tuner, search.starts[assessment.best_start]
-    lasting = tuner.by_promise()
-    for candidate in [*tuner.incumbents, start, tuner.evaluated[0], *lasting]:
+    for candidate in [*tuner.incumbents, start, tuner.evaluated[0], *assessment.ranked]:
         key = sorted_digest(search.config_of(candidate))
         if not candidate.crashed and key not in seen:
             seen.add(key)
@@ -200,7 +199,7 @@ def _test(
 
 def _front(assessment: Assessment, entrants: Sequence[_Entrant]) -> list[Scored]:
     """The finalists that none dominated in the selection, with their test results."""
-    from autode._studies.tuning.smac_driver.racing import front_of
+    from autode._studies.tuning.smac_driver.beliefs import front_of
 
     goal, sound = assessment.goal, [each.sample for each in entrants if not each.sample.crash]
     kept = front_of(np.array([goal.costs(each.runs) for each in sound]))

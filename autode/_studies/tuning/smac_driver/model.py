@@ -1,11 +1,10 @@
-"""What the search believes of each configuration, from a Gaussian process over all of them.
+"""SMAC's model of the cost: a Gaussian process over numbers and choices alike.
 
 One block says little when runs are noisy. The process pools the results of similar configurations,
 and knows that a mean of many blocks is worth more than one lucky block.
 """
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from ConfigSpace import ConfigurationSpace
@@ -13,12 +12,6 @@ from scipy import linalg
 from smac.model import AbstractModel
 
 from autode._studies.space.vectors import VectorSpace
-
-if TYPE_CHECKING:
-    from autode._studies.tuning.smac_driver.racing import Candidate
-
-LEADERS = 24
-MOST_ROWS = 750
 
 # Each fit takes a few steps up the marginal likelihood, each on a sample of the rows.
 _STEPS, _ROWS_A_STEP, _STEP_SIZE = 3, 250, 0.2
@@ -135,73 +128,3 @@ class MixedProcess(AbstractModel):
         self._squares = 0.9 * self._squares + 0.1 * gradient**2
         sizes = np.sqrt(self._squares / (1 - 0.9**self._steps) + 1e-3)
         self._logs += _STEP_SIZE * self._pull / sizes
-
-
-class Beliefs:
-    """The candidates in order of their expected cost, and what a leader's block usually costs."""
-
-    def __init__(self, space: VectorSpace, blocks: int, seed: int) -> None:
-        self.model = MixedProcess(space, seed)
-        self.ranked: list[Candidate] = []  # empty until the first update
-        self.level = self.noise = 0.0  # the mean and standard deviation of the leaders' costs
-        self.block_effects = np.zeros(blocks)  # what each block adds to a good candidate's cost
-        self._unit = 1.0
-        self._rng = np.random.RandomState(seed)
-
-    def cost_of(self, candidate: "Candidate") -> float:
-        """Its mean cost, had it run blocks of usual difficulty."""
-        costs = candidate.costs
-        return (sum(costs.values()) - sum(self.block_effects[each] for each in costs)) / len(costs)
-
-    def unwarped(self, predictions: np.ndarray) -> np.ndarray:
-        return self.level + self._unit * np.sinh(predictions)
-
-    def update(self, evaluated: Sequence["Candidate"]) -> None:
-        """Fit the model again. At least one of the candidates must not have crashed."""
-        sound = [each for each in evaluated if not each.crashed]
-        leaders = [each for each in self.ranked if not each.crashed][:LEADERS]
-        if leaders:
-            self._compare_blocks(sound)
-        leaders = leaders or sorted(sound, key=self.cost_of)[: LEADERS // 2]
-        usual = np.array([c - self.block_effects[k] for e in leaders for k, c in e.costs.items()])
-        chosen = self._table(evaluated)
-        # A crash cost far above the rest would flatten every difference that matters.
-        worst = max(map(self.cost_of, sound))
-        costs = np.array([worst if each.crashed else self.cost_of(each) for each in chosen])
-        self.level, self.noise = float(usual.mean()), float(usual.std())
-        self._unit = max(2 * self.noise, 1e-4 * np.ptp(costs)) or 1.0
-
-        def warped(costs: np.ndarray) -> np.ndarray:
-            """Linear within the leaders' noise, and logarithmic beyond it."""
-            return np.arcsinh((costs - self.level) / self._unit)
-
-        noise = warped(usual).var() / np.array([each.blocks for each in chosen])
-        rows = np.array([each.get_array() for each in chosen])
-        fitted = self.unwarped(self.model.fit(rows, warped(costs), noise))
-        for candidate, cost in zip(chosen, fitted.tolist(), strict=True):
-            candidate.expected = cost
-        self.ranked = sorted(chosen, key=lambda each: (each.crashed, each.expected))
-
-    def _table(self, evaluated: Sequence["Candidate"]) -> list["Candidate"]:
-        """At most `MOST_ROWS`: a third each of the latest, the best and the others."""
-        if len(evaluated) <= MOST_ROWS:
-            return list(evaluated)
-        third = MOST_ROWS // 3
-        older = sorted(evaluated[:-third], key=lambda each: (each.is_out, each.expected))
-        drawn = third + self._rng.choice(len(older) - third, third, replace=False)
-        return [*older[:third], *(older[each] for each in drawn), *evaluated[-third:]]
-
-    def _compare_blocks(self, sound: Sequence["Candidate"]) -> None:
-        """The mean surprise on each block, shrunk by as much of its spread as noise explains."""
-        middle = self.ranked[len(self.ranked) // 2].expected
-        good = [each for each in sound if each.expected <= middle]
-        if not (found := [(k, cost - e.expected) for e in good for k, cost in e.costs.items()]):
-            return
-        blocks, surprises = map(np.array, zip(*found, strict=True))
-        counts = np.bincount(blocks, minlength=len(self.block_effects))
-        means = np.bincount(blocks, surprises, len(counts)) / np.maximum(counts, 1)
-        met = counts > 0
-        within = np.sum((surprises - means[blocks]) ** 2) / max(len(blocks) - met.sum(), 1)
-        between = max(means[met].var() - np.mean(within / counts[met]), 0)
-        trust = between * counts / (between * counts + within + np.finfo(float).tiny)
-        self.block_effects = trust * (means - means[met].mean())

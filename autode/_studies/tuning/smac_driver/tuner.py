@@ -1,52 +1,21 @@
-"""Ask and tell, in terms of plain values and block numbers."""
+"""SMAC's algorithm-configuration facade, asked and told in plain values and block numbers."""
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from ConfigSpace import ConfigurationSpace
 from smac import AlgorithmConfigurationFacade, Scenario
-from smac.acquisition.maximizer import AbstractAcquisitionMaximizer
 from smac.main.smbo import SMBO
-from smac.model import AbstractModel
-from smac.multi_objective.parego import ParEGO
-from smac.runhistory import StatusType, TrialInfo, TrialValue
+from smac.runhistory import RunHistory, StatusType, TrialInfo, TrialKey, TrialValue
 
-from autode._pool import one_blas_thread
-from autode._record.compat.searches import SearchMethod
 from autode._studies.space.vectors import VectorSpace
-from autode._studies.tuning.smac_driver.model import Beliefs
-from autode._studies.tuning.smac_driver.proposals import (
-    ArrayClimber,
-    BlockEncoder,
-    Breeder,
-    BreedingSelector,
-    OrderedForest,
-    Selector,
-    StartingPoints,
-)
-from autode._studies.tuning.smac_driver.racing import (
-    SMAC_SEED,
-    BlockHistory,
-    BlockRace,
-    Candidate,
-    Candidates,
-    ModelRace,
-)
-
-RANDOM_SHARE, RANDOM_SHARE_WITH_PROCESS = 0.1, 0.04
-
-_TALKATIVE = [
-    logging.getLogger(f"smac.{name}")
-    for name in ("intensifier.intensifier", "runhistory.encoder.abstract_encoder")
-]
+from autode._studies.tuning.smac_driver.beliefs import Beliefs, Candidate, Candidates
+from autode._studies.tuning.smac_driver.proposals import Breeder, Selector
+from autode._studies.tuning.smac_driver.racing import SMAC_SEED, Race
 
 
-@dataclass(frozen=True)
-class AskedTrial:
+class AskedTrial(NamedTuple):
     """One configuration on one block."""
 
     candidate: Candidate
@@ -54,10 +23,7 @@ class AskedTrial:
 
 
 class Tuner:
-    """SMAC over `blocks` blocks. Trials must be told in the order in which they were asked.
-
-    Without `use_model`, challengers are drawn at random. An older `method` replays older journals.
-    """
+    """SMAC over `blocks` blocks. What it asks depends only on the seed and on what it was told."""
 
     def __init__(
         self,
@@ -67,89 +33,58 @@ class Tuner:
         seed: int,
         starts: Sequence[Mapping[str, Any]] = (),
         objectives: int = 1,
-        use_model: bool = True,
-        method: SearchMethod = "process",
     ) -> None:
         vectors = VectorSpace(space)
         self._candidates = Candidates(vectors)
-        names = [f"cost {index}" for index in range(objectives)]
         scenario = Scenario(
             space,
             name="autode",
-            objectives=names if objectives > 1 else names[0],
+            objectives=[f"cost {index}" for index in range(objectives)],
             deterministic=True,
             instances=[str(block) for block in range(blocks)],
+            instance_features={str(block): [block] for block in range(blocks)},  # or SMAC warns
             seed=seed,
         )
         rows = np.array([vectors.encode(start) for start in ({}, *starts)])
         first = self._candidates.of_rows(rows[vectors.allowed(rows)], "start")
         self.beliefs = Beliefs(vectors, blocks, seed)
-        self.uses_process = method == "process" and use_model and objectives == 1
-        if self.uses_process:
-            race: BlockRace = ModelRace(scenario, self.beliefs)
-            model: AbstractModel = self.beliefs.model
-            maximizer: AbstractAcquisitionMaximizer = Breeder(self._candidates, self.beliefs, seed)
-            selector: type[Selector] = BreedingSelector
-            chance = RANDOM_SHARE_WITH_PROCESS
-        else:
-            race, model = BlockRace(scenario), OrderedForest(space, vectors.categorical, seed)
-            maximizer = ArrayClimber(self._candidates, seed, recombine=method != "climbing")
-            selector, chance = Selector, RANDOM_SHARE
-        with _quiet():
-            self._facade = _Facade(
-                scenario,
-                model=model,
-                acquisition_maximizer=maximizer,
-                initial_design=StartingPoints(scenario, first),
-                random_design=_Facade.get_random_design(scenario, probability=chance),
-                intensifier=race,
-                multi_objective_algorithm=ParEGO(scenario) if objectives > 1 else None,
-                runhistory_encoder=BlockEncoder(scenario),
-                config_selector=selector(scenario, self._candidates, race, use_model=use_model),
-                logging_level=False,
-            )
+        self._race = Race(scenario, self.beliefs)
+        self._facade = _Facade(
+            scenario,
+            model=self.beliefs.model,
+            acquisition_maximizer=Breeder(self._candidates, self.beliefs, seed),
+            intensifier=self._race,
+            config_selector=Selector(scenario, self._candidates, self.beliefs, first),
+            logging_level=False,
+        )
 
     @property
     def incumbents(self) -> list[Candidate]:
         """The best configuration, or with two objectives the front, by rising first cost."""
-        return sorted(self._facade.intensifier.get_incumbents(), key=lambda each: each.mean()[0])
+        return self._race.get_incumbents()
 
     @property
     def evaluated(self) -> list[Candidate]:
         return self._facade.runhistory.evaluated
 
-    def by_promise(self) -> list[Candidate]:
-        """All that have run, best first: by the model, or else by how long they lasted.
-
-        This fits the model to the latest results, so call it only when the search is over.
-        """
-        lasting = sorted(self.evaluated, key=lambda e: (e.capped, -e.blocks, e.mean()[0]))
-        if not self.beliefs.ranked or all(each.crashed for each in lasting):
-            return lasting
-        with one_blas_thread():
+    def finish(self) -> list[Candidate]:
+        """Fit the model to the last results. Returns all that have not crashed, best first."""
+        sound = [each for each in self.evaluated if not each.crashed]
+        if sound:
             self.beliefs.update(self.evaluated)
-        return list(dict.fromkeys([*(e for e in self.beliefs.ranked if not e.is_out), *lasting]))
+        return sorted(sound, key=lambda each: (each.capped, each.expected))
 
-    def comparable_cost(self, candidate: Candidate) -> float:
-        """A cost that does not depend on which blocks the candidate happened to run."""
-        return (
-            self.beliefs.cost_of(candidate) if self.beliefs.ranked else float(candidate.mean(1)[0])
-        )
+    def candidate(self, values: Mapping[str, Any]) -> Candidate:
+        """The point of the space that is nearest to `values`."""
+        return self._candidates.of_rows(self._candidates.space.encode(values)[None], "journal")[0]
 
     def ask(self) -> AskedTrial | None:
         """The next trial, or None when there is none until more results are told."""
-        with _quiet():
-            try:
-                asked = self._facade.ask()
-            except StopIteration:
-                return None
+        try:
+            asked = self._facade.ask()
+        except StopIteration:
+            return None
         return AskedTrial(asked.config, int(asked.instance))
-
-    def recall(self, values: Mapping[str, Any]) -> AskedTrial:
-        """The next block of a configuration, for telling a result that was not asked for."""
-        row = self._candidates.space.encode(values)
-        (candidate,) = self._candidates.of_rows(row[None], "journal")
-        return AskedTrial(candidate, candidate.blocks)
 
     def tell(
         self,
@@ -159,6 +94,7 @@ class Tuner:
         crashed: bool = False,
         capped: bool = False,
     ) -> None:
+        """The trial need not have been asked for."""
         status = StatusType.TIMEOUT if capped else StatusType.SUCCESS
         self._facade.tell(
             TrialInfo(trial.candidate, instance=str(trial.block), seed=SMAC_SEED),
@@ -167,11 +103,33 @@ class Tuner:
         )
 
 
+class _History(RunHistory):
+    """SMAC's run history, with an effort for each trial that does not grow with their number."""
+
+    def reset(self) -> None:
+        super().reset()
+        self.evaluated: list[Candidate] = []
+
+    def _add(self, k: TrialKey, v: TrialValue, status: StatusType) -> None:
+        """Each candidate keeps its own results. SMAC would read the whole history again."""
+        self._data[k] = v
+        candidate, block = self.get_config(k.config_id), int(k.instance)
+        candidate.begun.add(block)
+        if status == StatusType.RUNNING:
+            return
+        if not candidate.costs:
+            self.evaluated.append(candidate)
+        candidate.costs[block] = np.atleast_1d(v.cost).tolist()
+        candidate.crashed |= status == StatusType.CRASHED
+        candidate.capped |= status == StatusType.TIMEOUT
+
+    def _check_json_serializable(self, *entry: Any) -> None:
+        """This history is never saved: the study's journal is the record."""
+
+
 class _Facade(AlgorithmConfigurationFacade):
     def _update_dependencies(self) -> None:
-        self._runhistory = BlockHistory(
-            self._multi_objective_algorithm, n_objectives=self._scenario.count_objectives()
-        )
+        self._runhistory = _History(n_objectives=self._scenario.count_objectives())
         super()._update_dependencies()
 
     def _get_optimizer(self) -> SMBO:
@@ -181,19 +139,3 @@ class _Facade(AlgorithmConfigurationFacade):
 class _Unsaved(SMBO):
     def _initialize_state(self) -> None:
         """SMAC would write an output folder here, and prompt if it found an old one."""
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """SMAC warns of what is normal here: blocks without features, a small space used up."""
-    for logger in _TALKATIVE:
-        logger.addFilter(_is_error)
-    try:
-        yield
-    finally:
-        for logger in _TALKATIVE:
-            logger.removeFilter(_is_error)
-
-
-def _is_error(record: logging.LogRecord) -> bool:
-    return record.levelno >= logging.ERROR

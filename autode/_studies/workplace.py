@@ -1,10 +1,41 @@
-"""Forecasting how long runs take, from short ones."""
+"""Where a study runs, and how long its runs will take there."""
 
 import math
-from dataclasses import replace
+import os
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from typing import Any
 
-from autode._execution import Executor, RunSpec, Task
+from autode._execution import DEFAULT_WORKER_TIMEOUT, Executor, RunSpec, Task, open_executor
+from autode._execution.executors import worker_count
 from autode._optimizers.config import budget_for
+from autode._terminal import say
+
+
+@dataclass(frozen=True, kw_only=True)
+class Workplace:
+    """Where and how a study runs. None of this changes its results."""
+
+    out: str | os.PathLike[str] = "runs"
+    workers: int | None = None
+    scheduler: Any = None
+    worker_timeout: float = DEFAULT_WORKER_TIMEOUT
+    tracking_uri: str | None = None
+    mlflow_experiment: str | None = None
+    progress: bool = True
+
+    @property
+    def cores(self) -> int | None:
+        """None on a cluster."""
+        local = worker_count(self.workers)
+        return local if self.scheduler is None else None
+
+    def say(self, text: str) -> None:
+        say(text, enabled=self.progress)
+
+    def executor(self) -> AbstractContextManager[Executor]:
+        return open_executor(self.workers, self.scheduler, worker_timeout=self.worker_timeout)
+
 
 # In seconds.
 _LONG_ENOUGH = 0.05  # to be timed, on a busy machine too

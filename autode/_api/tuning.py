@@ -2,44 +2,39 @@
 
 import inspect
 import logging
-import time as clock
-from collections.abc import Callable, Iterator
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import wraps
-from importlib import import_module
 from pathlib import Path
 from statistics import median_high
-from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec
+from typing import TYPE_CHECKING, Any, ParamSpec
 
+from autode._api.life_cycle import check, opened
 from autode._errors import UsageError
 from autode._execution import Executor
 from autode._optimizers.config import Config
 from autode._optimizers.engine.run import prepare
 from autode._plugins.registry import current, plugins_in_scope
-from autode._problems.suite import BaseSuite
 from autode._record import StudyFolder
+from autode._record.overview import labelled
+from autode._record.reading import TuningRecord
 from autode._record.stored import JsonObject
 from autode._record.tuning import TUNING
-from autode._studies.life_cycle import Workplace
 from autode._studies.tuning.block_runner import BlockRunner, OutOfTimeError
 from autode._studies.tuning.effort import Effort
 from autode._studies.tuning.forecast import announce
-from autode._studies.tuning.request import (
-    MOST_IN_FLIGHT,
-    PlannedStudy,
-    TuneOptions,
-    each_repeat,
-    plan_studies,
-    read_effort,
-)
+from autode._studies.tuning.request import PlannedStudy, TuneOptions, plan_studies, read_effort
+from autode._studies.tuning.transfer import run_on_each_other
+from autode._studies.workplace import Workplace
 
 if TYPE_CHECKING:
     from autode._views.findings.overview import Overview
 
 _Arguments = ParamSpec("_Arguments")
 
-_TRIALS_A_WORKER = 4
 _REPORT_SECONDS = 10
 
 _log = logging.getLogger(__name__)
@@ -55,7 +50,6 @@ class TuneResult:
     trials: int
     summary: JsonObject = field(repr=False)
     overview_path: Path | None = None
-    _timings: dict[str, float | list[float]] = field(repr=False, compare=False)
 
 
 def _with_arguments_of(
@@ -145,114 +139,88 @@ def tune(options: TuneOptions) -> Any:
         >>> study.summary["test"]["lshade"]["verdict"]  # doctest: +SKIP
         'better'
     """
-    *studies, last = run_studies(options)
-    return [
-        replace(each, overview_path=last.report_path)
-        for each in studies
-        if isinstance(each, TuneResult)
-    ] or last
+    found = list(run_studies(options))
+    studies = [each for each in found if isinstance(each, TuneResult)]
+    for warning in (warning for each in studies for warning in each.summary["warnings"]):
+        _log.warning("%s", warning)
+    if len(studies) == 1:
+        return studies[0]
+    return [replace(each, overview_path=found[-1].report_path) for each in studies]
 
 
 def run_studies(options: TuneOptions) -> Iterator["TuneResult | Overview"]:
     """Each study as it ends, and after several their overview."""
-    started = clock.monotonic()
-    with plugins_in_scope(options.plugin_dir, options.suite) as registry:
-        suite = options.suite
-        suite = suite if isinstance(suite, BaseSuite) else registry.get("suite", suite)
-        effort = read_effort(options)
-        studies = [
-            study for each in each_repeat(options) for study in plan_studies(suite, registry, each)
-        ]
-        options.check()
-        with ExitStack() as workers:
-            executor = workers.enter_context(options.executor())
-            block_seconds = announce(studies, effort, options, executor)
-            folders, several = [], len(studies) > 1
-            for done, study in enumerate(studies):
+    started = time.monotonic()
+    with plugins_in_scope(options.plugin_dir, options.suite), ExitStack() as workers:
+        effort, studies = read_effort(options), plan_studies(options)
+        check(options)
+        executor = workers.enter_context(options.executor())
+        block_seconds = announce(studies, effort, options, executor)
+        end, several, folders = started + effort.total_seconds, len(studies) > 1, []
+        for done, study in enumerate(studies):
+            identity = study.plan.as_json() | {"installed": study.installed}
+            with opened(options, study.name, TUNING, identity, planned=effort.trials) as folder:
+                options.say(f"Study {folder.path}")
                 # The overview has half a study's share of the time.
-                shares = len(studies) - done + several / 2
-                deadline = _deadline(started, effort.total_seconds, shares)
-                # The workers' memory is given back before the report and MLflow need theirs.
-                after_runs = ExitStack() if several else workers
-                job = _StudyJob(
-                    _with_window(study, options, executor), deadline, block_seconds[done]
-                )
-                result = _run(job, effort, options, executor, after_runs)
-                folders.append(StudyFolder.read(result.study_dir))
-                yield result
-            if not several:
-                return
-            from autode._studies.tuning.transfer import overview_of
-
-            yield overview_of(
-                folders, options, executor, _deadline(started, effort.total_seconds, 1)
-            )
+                deadline = _deadline(end, shares=len(studies) - done + several / 2)
+                runner = BlockRunner(study.plan, folder, executor, options.progress, deadline)
+                _run(study, runner, effort, block_seconds[done])
+                if not several:
+                    workers.close()  # so that the report and MLflow can have their memory
+                result = _reported(folder)
+            folders.append(StudyFolder.read(folder.path))
+            yield result
+        if several:
+            yield overview_of(folders, options, executor, _deadline(end, shares=1))
 
 
-class _StudyJob(NamedTuple):
-    study: PlannedStudy
-    deadline: float
-    block_seconds: float
-
-
-def _deadline(started: float, total: float, shares: float) -> float:
+def _deadline(end: float, shares: float) -> float:
     """When the runs of the next of `shares` equal parts must end, to leave time for its report."""
-    now = clock.monotonic()
-    part = (started + total - now) / shares
+    now = time.monotonic()
+    part = (end - now) / shares
     return now + max(part - _REPORT_SECONDS, 0.6 * part)
 
 
-def _with_window(study: PlannedStudy, options: TuneOptions, executor: Executor) -> PlannedStudy:
-    plan = study.plan
-    if study.window_is_open and options.scheduler is not None:
-        filling = min(_TRIALS_A_WORKER * executor.capacity, MOST_IN_FLIGHT)
-        if filling > plan.in_flight:
-            plan = replace(plan, in_flight=filling)
-            _log.warning(
-                "Keeping %d trials in flight to fill the cluster. To get the same study elsewhere, "
-                "give --in-flight %d.",
-                *(filling, filling),
-            )
-    elif plan.in_flight < 2 * executor.capacity and options.in_flight is None:
-        _log.warning(
-            "%d trials in flight cannot keep %d workers busy. Start a study with --in-flight %d.",
-            *(plan.in_flight, executor.capacity, _TRIALS_A_WORKER * executor.capacity),
-        )
-    return replace(study, plan=plan)
+def _run(study: PlannedStudy, runner: BlockRunner, effort: Effort, block_seconds: float) -> None:
+    prepare(current(), study.problems, runner.progress)
+    # SMAC and pandas load only now, while the workers start.
+    from autode._studies.tuning.study import TuningStudy
 
-
-def _run(
-    job: _StudyJob, effort: Effort, place: Workplace, executor: Executor, after_runs: ExitStack
-) -> TuneResult:
-    study, plan = job.study, job.study.plan
-    identity = plan.as_json() | {"installed": study.installed}
-    with place.study(study.name, TUNING, identity, planned=effort.trials) as folder:
-        place.say(f"Study {folder.path}")
-        prepare(current(), study.problems, place.progress)
-        # SMAC, pandas and matplotlib load only now, while the workers start.
-        started = clock.perf_counter()
-        import_module("autode._studies.tuning.smac_driver.tuner")
-        loading = {"smac_import": clock.perf_counter() - started}
-        from autode._studies.tuning.study import TuningStudy
-        from autode._views.report import REPORT
-
-        runner = BlockRunner(plan, folder, executor, place.progress, job.deadline)
+    try:
         dim = median_high(problem.dim for problem in study.problems)
-        tuning = TuningStudy(runner, effort, dim, job.block_seconds)
-        try:
-            tuning.run()
-        except OutOfTimeError:
-            raise UsageError(
-                f"The total time was up before {folder.name} had a tested winner. Its runs are "
-                f"kept: repeat the command to go on, or see `autode report {folder.path}`."
-            ) from None
-        after_runs.close()
-        summary = tuning.write()
+        TuningStudy(runner, effort, block_seconds).run(dim)
+    except OutOfTimeError:
+        folder = runner.folder
+        raise UsageError(
+            f"The total time was up before {folder.name} had a tested winner. Its runs are "
+            f"kept: repeat the command to go on, or see `autode report {folder.path}`."
+        ) from None
+
+
+def _reported(folder: StudyFolder) -> TuneResult:
+    from autode._views.findings.tuning import write_report
+    from autode._views.report import REPORT
+
+    write_report(folder)
+    summary = TuningRecord(folder).summary
     return TuneResult(
         config=summary.config,
         study_dir=folder.path,
         report_path=folder.path / REPORT,
         trials=summary.trials,
         summary=summary.as_json(),
-        _timings=tuning.timings | loading,
     )
+
+
+def overview_of(
+    folders: Sequence[StudyFolder],
+    place: Workplace,
+    executor: Executor | None = None,
+    deadline: float = math.inf,
+) -> "Overview":
+    """Make the runs that the overview of these studies lacks, and write it."""
+    from autode._views.findings.overview import write_overview
+
+    studies = labelled(folders)
+    run_on_each_other(studies, place, executor, deadline)
+    return write_overview(studies)
