@@ -1,6 +1,6 @@
 """The numba machinery: kernels, their cache, and calls by address."""
 
-from autode._compiled.helpers import helper, view_helper
+from autode._compiled.helpers import helper
 from autode._compiled.kernel import GENERATOR, Kernel
 
-__all__ = ["GENERATOR", "Kernel", "helper", "view_helper"]
+__all__ = ["GENERATOR", "Kernel", "helper"]

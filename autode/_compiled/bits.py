@@ -16,25 +16,17 @@ def new_generator(seed: Any) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
-def _state_address(rng: Any, context: Any, builder: Any, _: Any, values: Any) -> Any:
-    generator = cgutils.create_struct_proxy(rng)(context, builder, values[0])
-    bits = cgutils.create_struct_proxy(types.NumPyRandomBitGeneratorType("bit_generator"))
-    return bits(context, builder, generator.bit_generator).state_address
-
-
 @intrinsic
-def _state_pointer(typing_context: Any, rng: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _state_address(rng, context, builder, signature, values)
+def state_words(typing_context: Any, rng: Any) -> Any:
+    """A pointer to the generator's `STATE_WORDS`. Compiled callers only."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        generator = cgutils.create_struct_proxy(rng)(context, builder, values[0])
+        bits = cgutils.create_struct_proxy(types.NumPyRandomBitGeneratorType("bit_generator"))
+        address = bits(context, builder, generator.bit_generator).state_address
         return builder.inttoptr(address, ir.IntType(64).as_pointer())
 
     return types.CPointer(types.uint64)(rng), generate
-
-
-@intrinsic
-def state_address(typing_context: Any, rng: Any) -> Any:
-    """That of the generator's `STATE_WORDS`. Compiled callers only."""
-    return types.int64(rng), lambda *call: _state_address(rng, *call)
 
 
 def random_word(rng: np.random.Generator) -> np.uint64:
@@ -45,7 +37,7 @@ def random_word(rng: np.random.Generator) -> np.uint64:
 @overload(random_word, jit_options={"_nrt": False, "forceinline": True, "no_cfunc_wrapper": True})
 def _inline_random_word(rng):  # type: ignore[no-untyped-def]
     def step(rng):  # type: ignore[no-untyped-def]
-        state = _state_pointer(rng)
+        state = state_words(rng)
         a, b, c, counter = state[0], state[1], state[2], state[3]
         word = a + b + counter
         state[0] = b ^ (b >> np.uint64(11))

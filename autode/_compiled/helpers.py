@@ -9,10 +9,13 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, TypeVar, overload
 
-from numba import types
+from llvmlite import binding as llvm
+from numba import config, types
 from numba.core import codegen, compiler, registry, targetconfig, typed_passes, untyped_passes
 from numba.core.typing import templates
 from numba.extending import lower_builtin
+
+from autode._compiled.lowering import DirectLowering, inline_type
 
 _NEEDLESS = {
     untyped_passes.WithLifting,
@@ -25,6 +28,8 @@ _NEEDLESS = {
     untyped_passes.LiteralPropagationSubPipelinePass,
     untyped_passes.DeadBranchPrune,
     untyped_passes.RewriteDynamicRaises,
+    typed_passes.InlineOverloads,
+    typed_passes.IRLegalization,  # it says where to release each variable
     typed_passes.NopythonRewrites,
     typed_passes.NoPythonSupportedFeatureValidation,
     typed_passes.DumpParforDiagnostics,
@@ -49,6 +54,8 @@ def _remembering(context: Any) -> Any:
     def resolve(function: Any, kinds: Any, keywords: Any) -> Any:
         if keywords or isinstance(function, str):  # whose arguments are values
             return context.resolve_function_type(function, kinds, keywords)
+        if result := inline_type(function, kinds):
+            return templates.signature(result, *kinds)
         key = function, tuple(kinds), targetconfig.ConfigStack.top_or_none()
         if key not in known:
             known[key] = context.resolve_function_type(function, kinds, keywords)
@@ -63,17 +70,18 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        """Unrolling and vectorising loops would double LLVM's time, and lanes leave no need."""
+        options = llvm.create_pipeline_tuning_options(speed_level=config.OPT)
+        options.loop_unrolling = options.loop_interleaving = False
+        options.loop_vectorization = options.slp_vectorization = False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _HelperLibrary(_KernelLibrary):
-    """Only ever linked into a kernel, which optimises the whole."""
+    """It is linked into its caller with all that it calls, and only there is it optimised."""
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
 
 
@@ -90,7 +98,11 @@ class KernelCompiler(compiler.CompilerBase):
         state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
-        manager.passes = [each for each in manager.passes if each[0] not in _NEEDLESS]
+        manager.passes = [
+            (DirectLowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in manager.passes
+            if step not in _NEEDLESS
+        ]
         manager.finalize()
         return [manager]
 
@@ -128,7 +140,7 @@ def helper(function: Any = None, /, **options: Any) -> Any:
     @lower_builtin(function, types.VarArg(types.Any))
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = _compiled(function, signature.args)
-        context.add_linking_libs([result.library])
+        context.add_linking_libs([result.library, *result.library._linking_libraries])
         return context.call_internal(builder, result.fndesc, signature, values)
 
     return function
@@ -143,7 +155,3 @@ def _compiled(function: Any, kinds: tuple[Any, ...]) -> Any:
     return compiler.compile_extra(
         *contexts, function, kinds, None, flags, {}, pipeline_class=HelperCompiler
     )
-
-
-# numba lets a function return an array only if it could also allocate one.
-view_helper = helper(_nrt=True)

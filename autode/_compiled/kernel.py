@@ -156,8 +156,9 @@ class _Queue:
         self._taken = mmap.mmap(-1, max(len(kernels), 1))
         self._helpers: list[int] = []
         self._owner = os.getpid()
-        can_fork = sys.platform == "linux" and threading.active_count() == 1 and len(kernels) > _FEW
-        count = min(len(os.sched_getaffinity(0)) - 1, _MOST_HELPERS) if can_fork else 0
+        can_fork = sys.platform == "linux" and hasattr(os, "fork") and threading.active_count() == 1
+        pays = can_fork and len(kernels) > _FEW
+        count = min(len(os.sched_getaffinity(0)) - 1, _MOST_HELPERS) if pays else 0
         with suppress(OSError), warnings.catch_warnings(action="ignore"):  # of libraries' threads
             for _ in range(count):
                 self._helpers.append(os.fork() or self._help())

@@ -29,10 +29,10 @@ from numba.extending import NativeValue, infer_getattr, intrinsic, models, regis
 
 from autode._compiled.calls import emit_call
 from autode._compiled.kernel import GENERATOR
+from autode._compiled.lowering import DATA, ITEMS, MEMINFO, SHAPE
 from autode._errors import normal_form
 
 _WORD = ir.IntType(64)
-_MEMINFO, _ITEMS, _DATA, _SHAPE = 0, 2, 4, 5  # places among the words of a numba array
 
 
 class Field(NamedTuple):
@@ -155,13 +155,13 @@ def _load(context: Any, builder: Any, record: RecordType, pointer: Any, name: st
         return builder.load(builder.bitcast(place, form.as_pointer()))
     value = _unchanging(builder, place, form)
     if isinstance(kind, types.Array):  # a null that LLVM can see spares all reference counting
-        value = builder.insert_value(value, form.elements[_MEMINFO](None), _MEMINFO)
+        value = builder.insert_value(value, form.elements[MEMINFO](None), MEMINFO)
     if count:
         items = builder.load(_place(builder, pointer, count))
-        value = builder.insert_value(value, items, [_SHAPE, 0])
+        value = builder.insert_value(value, items, [SHAPE, 0])
         for axis in range(1, kind.ndim):
-            items = builder.mul(items, builder.extract_value(value, [_SHAPE, axis]))
-        value = builder.insert_value(value, items, _ITEMS)
+            items = builder.mul(items, builder.extract_value(value, [SHAPE, axis]))
+        value = builder.insert_value(value, items, ITEMS)
     return value
 
 
@@ -339,7 +339,7 @@ class Record:
         for name in names:
             words, first = vars(self)["_integers"], self._type.fields[name].path[0]
             if name in self._whole:
-                yield words[first + _DATA], words[first + _ITEMS]
+                yield words[first + DATA], words[first + ITEMS]
             else:
                 yield self._address + 8 * first, 1
 

@@ -19,6 +19,7 @@ os.sched_getaffinity = lambda _: {0, 1}
 kernels, steps = [adding(amount) for amount in range(8)], []
 """
 DYING = "kernel._Queue._help = lambda queue: (queue._taken.write(b'x' * 8), os._exit(1))\n"
+NO_FORK = "del os.fork\n"
 AT_ONCE = """
 kernel._PATIENCE = 0.1
 kernel.compile_all(kernels, [], steps.append)
@@ -52,8 +53,8 @@ def printed_by(text, folder):
     return subprocess.check_output(command, env=settings, cwd=folder, text=True).split()
 
 
-@pytest.mark.parametrize("helper", ["", DYING], ids=["works", "dies"])
-def test_every_kernel_is_compiled_even_if_a_helper_dies_with_its_share(tmp_path, helper):
+@pytest.mark.parametrize("helper", ["", DYING, NO_FORK], ids=["works", "dies", "no fork"])
+def test_every_kernel_is_compiled_even_if_a_helper_dies_or_cannot_be_forked(tmp_path, helper):
     assert printed_by(helper + AT_ONCE, tmp_path) == ["True", "8", str(8 * 100 + sum(range(8)))]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from autode._compiled import Kernel
 from autode._compiled.bits import new_generator
 from autode._compiled.numerics import draws, rows
 from autode._compiled.numerics.lanes import WIDTH, put
@@ -30,6 +31,26 @@ def test_row_operations_match_numpy_and_stay_within_the_row(length):
     assert padded.tolist() == [7.0, *a, *[7.0] * 8]
     assert row_operations(upper, upper, lower, upper, padded)[1:] == (0, False, False)
     assert row_operations(np.r_[upper[1:], np.nan], b, lower, upper, padded)[1::2] == (1, True)
+
+
+def index_and_compare(cube, flags, out, i, j):
+    row = cube[i, j]
+    row[-1] = cube[j][i][0] + len(row)
+    cube[j, i, -2] = i
+    flags[i, j] = not flags[j, i]
+    out[0], out[1], out[2] = min(row[0], np.nan, i), max(np.nan, row[0]), max(i, j)
+    out[3] = int(-2.7 * i) + row[1:][0] ** 2 + flags[i][j]
+
+
+def test_a_kernel_indexes_and_compares_as_python_does():
+    cube = np.random.default_rng(0).normal(size=(3, 3, 4))
+    ours, theirs = ((cube.copy(), cube[..., 0] > 0, np.zeros(4)) for _ in range(2))
+    signature = numba.void(*numba.typeof((*ours, 0, 0)))
+    kernel = Kernel(index_and_compare, signature, from_python=True)
+    for i, j in np.ndindex(6, 6):
+        kernel(*ours, i - 3, j - 3)
+        index_and_compare(*theirs, i - 3, j - 3)
+        np.testing.assert_equal(ours, theirs)
 
 
 @numba.njit

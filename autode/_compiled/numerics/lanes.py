@@ -110,12 +110,15 @@ def _elementwise(emit: Callable[..., Any]) -> Callable[[Any], Any]:
     return primitive(_widest, _on_reals(emit))
 
 
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, x: Any) -> Any:
         suffix = f"v{WIDTH}f64" if isinstance(x.type, ir.VectorType) else "f64"
-        kind = ir.FunctionType(x.type, [x.type])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
-        return builder.call(function, [x])
+        return _call(builder, f"llvm.{name}.{suffix}", x.type, x)
 
     return emit
 
@@ -239,17 +242,17 @@ _MIXING = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
 _ONE = 0x3FF0000000000000
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+def _array_and_start(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
+    """The first two arguments."""
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    return array, context.cast(builder, values[1], signature.args[1], types.int64)
 
 
 def _place(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any, Any]:
     """The address, alignment and mask for the arguments (vector, start, ...)."""
     if signature.args[0].layout != "C" or signature.args[0].dtype != types.float64:
         raise TypeError(f"Lanes need a contiguous vector of floats, not {signature.args[0]}.")
-    vector = context.make_array(signature.args[0])(context, builder, values[0])
-    start = context.cast(builder, values[1], signature.args[1], types.int64)
+    vector, start = _array_and_start(context, builder, signature, values)
     left = builder.sub(builder.extract_value(vector.shape, 0), start)
     address = builder.bitcast(builder.gep(vector.data, [start]), _FLOATS.as_pointer())
     return address, _INDEX(8), builder.icmp_signed("<", _LANE_NUMBERS, broadcast(builder, left))
@@ -339,32 +342,16 @@ Pointer = Any  # indexed like a one-dimensional array, but without a length
 _ALIGNMENT = 8 * WIDTH
 
 
-def _array(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return context.make_array(signature.args[0])(context, builder, values[0])
-
-
-def _index(context: Any, builder: Any, signature: Any, values: Any, position: int) -> Any:
-    return context.cast(builder, values[position], signature.args[position], types.intp)
-
-
-def _lane_rows(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The address of each lane's row, given the arguments (array, first, ...)."""
-    array = _array(context, builder, signature, values)
-    first = _index(context, builder, signature, values, 1)
-    length, *others = cgutils.unpack_tuple(builder, array.shape)
-    last = builder.sub(length, length.type(1))
-    rows = [builder.add(first, first.type(lane)) for lane in range(WIDTH)]
-    rows = [builder.select(builder.icmp_signed("<", row, last), row, last) for row in rows]
-    offsets = [builder.mul(row, others[0]) if others else row for row in rows]
-    return [builder.gep(array.data, [offset]) for offset in offsets]
-
-
 def _load_column(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    column = _index(context, builder, signature, values, 2)
-    lanes = ir.Constant(context.get_value_type(FLOATS), ir.Undefined)
-    for lane, row in enumerate(_lane_rows(context, builder, signature, values)):
-        value = builder.load(builder.gep(row, [column]))
-        lanes = builder.insert_element(lanes, value, column.type(lane))
+    points, first = _array_and_start(context, builder, signature, values)
+    column = context.cast(builder, values[2], signature.args[2], types.int64)
+    count, length = cgutils.unpack_tuple(builder, points.shape)
+    last, lanes = builder.sub(count, _WORD(1)), _FLOATS(ir.Undefined)
+    for lane in map(_WORD, range(WIDTH)):
+        row = builder.add(first, lane)
+        row = builder.select(builder.icmp_signed("<", row, last), row, last)
+        place = builder.gep(builder.gep(points.data, [builder.mul(row, length)]), [column])
+        lanes = builder.insert_element(lanes, builder.load(place), lane)
     return lanes
 
 
@@ -373,20 +360,9 @@ def load_column(points: np.ndarray, first: int, column: int) -> Real:
     """`points[first : first + WIDTH, column]` of a C-contiguous array."""
 
 
-def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    for lane, row in enumerate(_lane_rows(context, builder, signature, values)):
-        builder.store(builder.extract_element(values[2], ir.IntType(32)(lane)), row)
-    return context.get_dummy_value()
-
-
-@primitive(lambda values, first, lanes: types.none, _store)
-def store(values: np.ndarray, first: int, lanes: Real) -> None:
-    """`values[first : first + WIDTH] = lanes`."""
-
-
 def _floats_at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = _array(context, builder, signature, values).data
-    return builder.gep(data, [_index(context, builder, signature, values, 1)])
+    array, start = _array_and_start(context, builder, signature, values)
+    return builder.gep(array.data, [start])
 
 
 @primitive(lambda array, start: types.CPointer(types.float64), _floats_at)
@@ -395,10 +371,9 @@ def floats_at(array: np.ndarray, start: int) -> Pointer:
 
 
 def _lanes_at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    start = _index(context, builder, signature, values, 1)
-    word = start.type
-    address = builder.ptrtoint(_array(context, builder, signature, values).data, word)
-    aligned = builder.and_(builder.add(address, word(_ALIGNMENT - 1)), word(-_ALIGNMENT))
+    scratch, start = _array_and_start(context, builder, signature, values)
+    address = builder.ptrtoint(scratch.data, _WORD)
+    aligned = builder.and_(builder.add(address, _WORD(_ALIGNMENT - 1)), _WORD(-_ALIGNMENT))
     pointer = builder.inttoptr(aligned, context.get_value_type(signature.return_type))
     return builder.gep(pointer, [start])
 

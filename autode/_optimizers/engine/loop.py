@@ -8,10 +8,10 @@ import numpy as np
 from numba import types
 
 from autode._compiled import Kernel, helper
-from autode._compiled.bits import STATE_WORDS, state_address
+from autode._compiled.bits import state_words
 from autode._compiled.calls import caller
 from autode._compiled.numerics.rows import copy, copy_integers, copy_rows, count_outside, differ
-from autode._compiled.records import finder, words_at
+from autode._compiled.records import finder
 from autode._optimizers.engine.generation import (
     BrokenContract,
     admit_samples,
@@ -126,8 +126,8 @@ def _apply_sdis(run: Run, cohort: Cohort, rows: np.ndarray, everything: bool) ->
 
 @helper
 def _swap_saved_rng(run: Run) -> None:
-    state, saved = words_at(state_address(run.rng), STATE_WORDS), run.links.saved_rng
-    for k in range(len(state)):
+    state, saved = state_words(run.rng), run.links.saved_rng
+    for k in range(len(saved)):
         state[k], saved[k] = saved[k], state[k]
 
 
@@ -142,7 +142,7 @@ def _repair(run: Run, cohort: Cohort, counts: bool) -> None:
         violating += outside > 0
     measures.violations += counts * coordinates
     measures.coordinates += counts * len(rows) * len(run.lower)
-    copy_integers(run.links.saved_rng, words_at(state_address(run.rng), STATE_WORDS))
+    copy_integers(run.links.saved_rng, state_words(run.rng))
     _finish(cohort, rows)
     if work.coordinate_wise and not violating:  # each coordinate comes from a feasible point
         return

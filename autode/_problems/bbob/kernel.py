@@ -16,7 +16,7 @@ from autode._compiled.numerics.lanes import (
     lanes_at,
     load_column,
     new_scratch,
-    store,
+    put,
     zeros,
 )
 from autode._compiled.numerics.vector_math import maximum
@@ -88,7 +88,7 @@ def kernel_for(formula: Formula) -> Kernel:
     ) -> None:
         wanted = values[: len(points)]
         for start in range(0, len(points), WIDTH):
-            store(wanted, start, formula(_load_block(points, start, data, work)) + data[0])
+            put(wanted, start, formula(_load_block(points, start, data, work)) + data[0])
 
     # Kernels are linked by name, so two that come from the disk cache must not share one.
     evaluate.__name__ = evaluate.__qualname__ = f"bbob_{formula.__name__}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from autode._compiled import Kernel
 from autode._compiled.calls import caller
-from autode._compiled.numerics.lanes import WIDTH, load, put, store, zeros
+from autode._compiled.numerics.lanes import WIDTH, load, put, zeros
 from autode._compiled.numerics.vector_math import exp, maximum, minimum, normal_log
 from autode._problems.base import OBJECTIVE_SIGNATURE, Native
 from autode._problems.bbob import draws
@@ -56,7 +56,7 @@ def _mix(
             _call(int(work[k]), (shifted, errors, data[own:place], scratch, rng))
             error = minimum(maximum(load(errors, 0), _LEAST_ERROR), _MOST_ERROR)
             total += exponent * (normal_log(error) + _EIGHT_DECADES)
-        store(values[: len(points)], first, exp(total - _EIGHT_DECADES))
+        put(values[: len(points)], first, exp(total - _EIGHT_DECADES))
 
 
 _MIX = Kernel(_mix, OBJECTIVE_SIGNATURE)
