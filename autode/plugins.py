@@ -4,10 +4,10 @@ An operator is a function `(g, rows, rng, *params)` under a decorator such as `m
 the given rows of the `Generation` `g`, draws its random numbers from `rng`, and returns nothing.
 Besides its own options, each decorator of an operator takes these:
 
-- `params`: its hyperparameters by name, in the order of the function's arguments. Each is a `Real`,
-  an `Integer`, a `Choice` or a `Part`, and there can be 16.
+- `params`: up to 16 hyperparameters by name, each a `Real`, an `Integer`, a `Choice` or a `Part`.
+  After `rng`, a function has an argument of the same name for each one that it uses.
 - `state`: what it remembers, as a `State` for each name. `memory=LENGTH` gives one flat array.
-- `learn`: a function with the same arguments, which is called after each evaluation.
+- `learn`: a second function `(g, rows, rng, *params)`, which is called after each evaluation.
 - `calls`: the operators that it runs with `g.call`, each as `"name"` or `"kind:name"`.
 - `defaults`: values for keys that are not its own, such as `{"CR": 0.5}`.
 - `compiled`: `False` keeps it in Python. Otherwise it is compiled if numba can compile it.

@@ -17,7 +17,7 @@ from autode._contract.rig import ENTER, Fields, ParamValues, Rig, inside, regist
 from autode._errors import OperatorError, UsageError
 from autode._optimizers.config import Config, resolve
 from autode._optimizers.config.assembly import assemble, configured
-from autode._optimizers.engine.compilation import compiled
+from autode._optimizers.engine.compilation import entry_points
 from autode._optimizers.engine.host import signature_hint, with_traceback
 from autode._optimizers.engine.run import batch_sizes, prepare, run
 from autode._plugins.declarations import Operator
@@ -302,7 +302,7 @@ def _check_in_runs(operator: Operator, announce: Announce) -> None:
     situations = [(box, _Slope(box, *BOXES[box]), {}) for box in boxes]
     situations += [(str(p), _Slope(usual, *BOXES[usual]), p) for p in param_extremes(operator)]
     situations += [("a plateau beside NaN", _Plateau(usual, *BOXES[usual]), {})]
-    keys = dict(zip(operator.param_names, operator.params, strict=True))
+    keys = operator.keys
     for case, problem, params in situations:
         announce(case)
         config = resolve({operator.kind: operator.name} | {keys[k]: v for k, v in params.items()})
@@ -336,7 +336,7 @@ def check_operator(operator: Operator) -> None:
         # Compiling is no part of the time limit.
         config = resolve({operator.kind: operator.name})
         for each in assemble(config).everything:
-            _ = compiled(each.operator).entries
+            entry_points(each)
         prepare([config])
         _ = ENTER.address
         within_limits(checks, operator.culprit)

@@ -14,7 +14,7 @@ from autode._optimizers.config import resolve
 from autode._optimizers.config.assembly import Configured, configured
 from autode._optimizers.engine.allocation import BatchSizes, Tree, new_measures, new_run
 from autode._optimizers.engine.compilation import compiled
-from autode._optimizers.engine.generation import FROM_COHORT, FROM_RUN, ROWS, call_at
+from autode._optimizers.engine.generation import FROM_COHORT, FROM_RUN, ROWS, call_at, entry_at
 from autode._optimizers.engine.host import Host
 from autode._optimizers.engine.records import LEARN, MAIN, Node
 from autode._plugins.declarations import OPERATOR_KINDS, Operator
@@ -32,10 +32,10 @@ _MATRICES = ("population", "targets", "mutants", "bases", "trials", "candidates"
 _HOLDER = Operator("algorithm", "holder", lambda g, rows, rng: None, compiled=False)
 
 
-def _enter(node: Node, address: int, rows: np.ndarray) -> None:
-    cohort = node.cohort
+def _enter(node: Node, function: int, rows: np.ndarray) -> None:
+    cohort, entry = node.cohort, entry_at(node.entries[function])
     cohort.candidates = cohort.mutants if cohort.work.repairing_mutants else cohort.trials
-    call_at(address, (node, rows, node.run.rng) + node.params)  # noqa: RUF005 (numba's way)
+    call_at(entry.function, (node, rows, node.run.rng) + entry.params)  # noqa: RUF005
 
 
 ENTER = Kernel(_enter, types.none(Node._type, types.int64, ROWS), from_python=True)
@@ -54,7 +54,7 @@ def registry_with(operator: Operator | None) -> Registry:
 
 def _configured(operator: Operator, params: ParamValues) -> Configured:
     """With its defaults, except for the params given by name."""
-    keys = dict(zip(operator.param_names, operator.params, strict=True))
+    keys = operator.keys
     if unexpected := params.keys() - keys.keys():
         raise unknown(f"param of {operator.name}", min(unexpected), keys)
     config = (
@@ -108,7 +108,7 @@ class Rig:
         if operator.kind != "algorithm":
             rate = len(given.get("archive", ())) / size
             general = {"population_size": size, "archive_rate": rate, "sdis_placement": placement}
-            root = Configured(_HOLDER, "algorithm", (), ((operator.kind, chosen),), general)
+            root = Configured(_HOLDER, "algorithm", {}, ((operator.kind, chosen),), general)
         self._tree = Tree(run, {})
         self._tree.add_cohort(root, BatchSizes(least, size, size))
         self._placed = next(p for p in self._tree.placed.values() if p.chosen is chosen)
@@ -198,8 +198,10 @@ class Rig:
         node.run.links.active, node.run.links.function = node._address, which
         if in_python or compiled(self._operator).python_reason:
             with np.errstate(all="ignore"):
-                return function(self.g, indices, node.run.rng, *self._placed.chosen.numbers)
-        return ENTER.unchecked(node, int(node.functions[which]), indices)
+                return function(
+                    self.g, indices, node.run.rng, *self._placed.chosen.arguments[which]
+                )
+        return ENTER.unchecked(node, which, indices)
 
 
 def inside(g: Generation, points: np.ndarray) -> np.ndarray:

@@ -172,7 +172,7 @@ def jade(g: Generation, rows: ndarray, rng: Generator, rate: float) -> None:
     formula="as jade, around a random slot; each generation one slot becomes the Lehmer mean of "
     "the successful F and the mean of the successful CR, weighted by improvement",
 )
-def shade(g: Generation, rows: ndarray, rng: Generator, memory_size: float) -> None:
+def shade(g: Generation, rows: ndarray, rng: Generator) -> None:
     mean_F, mean_CR = slots(g)
     if len(g.weights):
         slot = next_slot(g)
@@ -190,7 +190,7 @@ def shade(g: Generation, rows: ndarray, rng: Generator, memory_size: float) -> N
     formula="shade with the Lehmer mean for CR too; a slot whose successes all had CR = 0 gives "
     "CR = 0 from then on",
 )
-def lshade(g: Generation, rows: ndarray, rng: Generator, memory_size: float) -> None:
+def lshade(g: Generation, rows: ndarray, rng: Generator) -> None:
     mean_F, mean_CR = slots(g)
     if len(g.weights):
         slot = next_slot(g)
@@ -209,13 +209,13 @@ def lshade(g: Generation, rows: ndarray, rng: Generator, memory_size: float) -> 
     formula="a slot moves halfway to the weighted Lehmer means, and the last is always 0.9; "
     "CR >= 0.7 (t < 0.25) or 0.6 (t < 0.5); F <= 0.7 (t < 0.6)",
 )
-def jso(g: Generation, rows: ndarray, rng: Generator, memory_size: float) -> None:
+def jso(g: Generation, rows: ndarray, rng: Generator) -> None:
     move_halfway(g)
     sample_from_slots(g, rng, 0.1)
     restrain(g, rows, g.progress)
 
 
-def _learn_crossed_share(g: Generation, rows: ndarray, rng: Generator, memory_size: float) -> None:
+def _learn_crossed_share(g: Generation, rows: ndarray, rng: Generator) -> None:
     shares = squares = 0.0
     for i in rows:
         if g.won[i]:
@@ -242,7 +242,7 @@ def _learn_crossed_share(g: Generation, rows: ndarray, rng: Generator, memory_si
     "0.05), which moves halfway to the weighted Lehmer mean of the winners' shares of crossed "
     "coordinates",
 )
-def by_success_rate(g: Generation, rows: ndarray, rng: Generator, memory_size: float) -> None:
+def by_success_rate(g: Generation, rows: ndarray, rng: Generator) -> None:
     first_F, mean_CR = slots(g)
     centre = first_F[0] + 0.25 * math.tanh(5 * success_rate(g))
     for i in range(len(g.CR)):
@@ -263,7 +263,7 @@ def by_success_rate(g: Generation, rows: ndarray, rng: Generator, memory_size: f
     formula="shade with the Lehmer mean for CR too, and 0.5 in the next slot if no trial wins; "
     "the drawn CR are sorted, the smallest for the best member",
 )
-def sorted_shade(g: Generation, rows: ndarray, rng: Generator, memory_size: float) -> None:
+def sorted_shade(g: Generation, rows: ndarray, rng: Generator) -> None:
     s = g.state
     mean_F, mean_CR = slots(g)
     if g.age > 1:
@@ -287,7 +287,7 @@ def sorted_shade(g: Generation, rows: ndarray, rng: Generator, memory_size: floa
     citation=ARRDE,
     formula="jso with both scales 0.05; its limits use t/0.9, and end with the first restart",
 )
-def narrow_jso(g: Generation, rows: ndarray, rng: Generator, memory_size: float) -> None:
+def narrow_jso(g: Generation, rows: ndarray, rng: Generator) -> None:
     g.state.starts += not g.state.turn
     move_halfway(g)
     sample_from_slots(g, rng, 0.05)

@@ -418,9 +418,7 @@ def weighted_pbest_1(
         _pull_and_push(g, i, rng, weight * g.F[i], pbest, other(rng, len(g.population), (i,)))
 
 
-def _weigh_archive(
-    g: Generation, rows: ndarray, rng: Generator, p_best: float, p_best_rule: Chosen
-) -> None:
+def _weigh_archive(g: Generation, rows: ndarray, rng: Generator) -> None:
     s = g.state
     archive_gain = other_gain = 0.0
     archive_wins = 0
@@ -481,14 +479,7 @@ def _keeps_elite(g: Generation) -> bool:
     return True
 
 
-def _admit_winners(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    p_best: float,
-    p_best_rule: Chosen,
-    pressure: float,
-) -> None:
+def _admit_winners(g: Generation, rows: ndarray, rng: Generator) -> None:
     if not _keeps_elite(g):
         return
     values, places, last = g.state.values, g.state.places, len(g.population) - 1

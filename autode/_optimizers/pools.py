@@ -184,13 +184,6 @@ def pull(
     arm3: float,
     arm4: float,
     arm5: float,
-    rule: Chosen,
-    credit: Chosen,
-    reward: Chosen,
-    scale: Chosen,
-    rate: float,
-    exploration: float,
-    period: float,
 ) -> None:
     s, parts = g.state, (arm1, arm2, arm3, arm4, arm5)
     if not s.arms:
@@ -209,11 +202,6 @@ def learn(
     g: Generation,
     rows: ndarray,
     rng: Generator,
-    arm1: float,
-    arm2: float,
-    arm3: float,
-    arm4: float,
-    arm5: float,
     rule: Chosen,
     credit: Chosen,
     reward: Chosen,
@@ -350,9 +338,7 @@ def _median(counts: ndarray, total: int) -> float:
     return (k + rest / counts[k]) / _BINS
 
 
-def _learn_strategies(
-    g: Generation, rows: ndarray, rng: Generator, window: float, sampling: Chosen
-) -> None:
+def _learn_strategies(g: Generation, rows: ndarray, rng: Generator, window: float) -> None:
     s = g.state
     if not s.started:  # as another pool's arm, it may have had no rows yet
         return
@@ -414,7 +400,7 @@ def _assign_evenly(g: Generation, rows: ndarray, rng: Generator) -> None:
     "to 0.01 + its success rate over the window of generations; F = Normal(0.5, 0.3), and CR = "
     "Normal(the median of its successful CR, 0.1), redrawn into [0, 1]",
 )
-def sade(g: Generation, rows: ndarray, rng: Generator, window: float, sampling: Chosen) -> None:
+def sade(g: Generation, rows: ndarray, rng: Generator, sampling: Chosen) -> None:
     s = g.state
     if not s.started:
         s.started = 1

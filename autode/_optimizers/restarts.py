@@ -155,15 +155,7 @@ def alternating(
         restart_with(g, grown(g, restart_growth) if grows else s.first_size)
 
 
-def _contract(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    restart_growth: float,
-    restart_diversity: float,
-    restart_gap: float,
-    restart_patience: float,
-) -> None:
+def _contract(g: Generation, rows: ndarray, rng: Generator) -> None:
     """Draw a small population towards its first point."""
     if g.state.is_small:
         scale, centre = math.exp(math.log(0.01) * uniform(rng)), g.mutants[rows[0]]
@@ -246,15 +238,7 @@ def _keep_away(g: Generation, rows: ndarray, rng: Generator) -> None:
                 g.mutants[i, j] = anywhere(g, j, rng)
 
 
-def _sample_elsewhere(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    restart_diversity: float,
-    restart_gap: float,
-    restart_patience: float,
-    restart_distance: float,
-) -> None:
+def _sample_elsewhere(g: Generation, rows: ndarray, rng: Generator) -> None:
     _keep_away(g, rows, rng)
 
 
@@ -305,15 +289,7 @@ def _store_members(g: Generation, rng: Generator) -> None:
         s.stored += 1
 
 
-def _sample_phase(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    restart_diversity: float,
-    restart_gap: float,
-    restart_patience: float,
-    restart_distance: float,
-) -> None:
+def _sample_phase(g: Generation, rows: ndarray, rng: Generator) -> None:
     s = g.state
     if s.phase == _FRESH:
         _keep_away(g, rows, rng)

@@ -4,6 +4,7 @@ import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypedDict, Unpack
 
 from autode._errors import UsageError, unknown
@@ -61,10 +62,19 @@ class Operator:
     def functions(self) -> tuple[Function | None, ...]:
         return self.function, self.learn, self.sample
 
-    @property
-    def param_names(self) -> list[str]:
-        """As the function knows them."""
-        return [key.rpartition(".")[2] for key in self.params]
+    @cached_property
+    def keys(self) -> dict[str, str]:
+        """The configuration key of each param, by the name that its functions know it by."""
+        return {key.rpartition(".")[2]: key for key in self.params}
+
+    @cached_property
+    def taken(self) -> tuple[list[str], ...]:
+        """For each of its functions, the names of the params that it takes."""
+        leading = len(_GIVEN_TO_SOLVER if self.is_solver else _GIVEN)
+        return tuple(
+            list(inspect.signature(function).parameters)[leading:] if function else []
+            for function in self.functions
+        )
 
     @property
     def location(self) -> str:
@@ -121,14 +131,12 @@ def _plain_function(function: Any, params: Params, leading: tuple[str, ...] = _G
         raise UsageError(f"An operator must be a plain function, not {function!r}.")
     arguments = inspect.signature(plain).parameters
     positional = all(a.kind <= a.POSITIONAL_OR_KEYWORD for a in arguments.values())
-    if (
-        not positional
-        or len(arguments) < len(leading)
-        or list(arguments)[len(leading) :] != list(params)
-    ):
+    first = [name for name in arguments if name not in params]
+    if not positional or len(first) != len(leading) or first != list(arguments)[: len(leading)]:
+        then = f", then any of its params ({', '.join(params)})" if params else ""
         raise UsageError(
-            f"{plain.__name__} must take ({', '.join([*leading, *params])}): {len(leading)} "
-            f"arguments, then its params in order. It takes ({', '.join(arguments)})."
+            f"{plain.__name__} must take ({', '.join(leading)}){then}. "
+            f"It takes ({', '.join(arguments)})."
         )
     return plain
 
@@ -209,7 +217,18 @@ def _declare(kind: str, name: str, common: _Options, **needs: Any) -> Decorator:
         if value not in range(1, MAX_POPULATION + 1) and not (key == "batch" and callable(value)):
             raise UsageError(f"{key} of {name!r} must be a whole number, 1 to {MAX_POPULATION}.")
     given = _GIVEN_TO_SOLVER if needs.get("is_solver") else _GIVEN
-    return lambda function: Operator(kind, name, _plain_function(function, params, given), **fields)
+
+    def declare(function: Function) -> Operator:
+        operator = Operator(kind, name, _plain_function(function, params, given), **fields)
+        may_set_sizes = operator.state or operator.memory or operator.batch != 1
+        if (unused := set(params).difference(*operator.taken)) and not may_set_sizes:
+            raise UsageError(
+                f"{name!r} declares the param {min(unused)!r}, but no function of it takes that. "
+                f"Add it to the arguments of {operator.function.__name__}."
+            )
+        return operator
+
+    return declare
 
 
 def mutation(
@@ -387,8 +406,8 @@ def restart(
     Args:
         name: The value of the configuration key `restart` that chooses it.
         growth: The largest size that it asks for, as a multiple of the first population's.
-        sample: A function with the same arguments. After a restart, it may move the points that
-            the initial sampler has put in `g.mutants[rows]`.
+        sample: A second function `(g, rows, rng, *params)`. After a restart, it may move the
+            points that the initial sampler has put in `g.mutants[rows]`.
         **common: `params`, `state` and the other options that `autode.plugins` lists.
 
     Returns:
@@ -422,8 +441,8 @@ def algorithm(
 
     Args:
         name: The value of the configuration key `algorithm` that chooses it.
-        learn: A function with the same arguments and state. It is called after the evaluation, and
-            finds the points in `g.trials` and their values in `g.trial_fitness`.
+        learn: A second function `(g, rows, rng, *params)`, which is called after the evaluation.
+            It finds the points in `g.trials` and their values in `g.trial_fitness`.
         batch: How many points it proposes if it has no population: a number, or a function of the
             `size` that `State` describes.
         slots: The configuration keys that it uses, such as `"mutation"`. With `"population_size"`
@@ -471,7 +490,7 @@ def solver(
 
     Args:
         name: The value of the key `algorithm` that chooses it.
-        params: Its hyperparameters, in the order of the function's arguments. The function gets a
+        params: Its hyperparameters, by the names of the function's arguments. The function gets a
             float for a `Real`, an int for an `Integer`, and the name for a `Choice`.
         defaults: Values for other keys, such as `{"sdis": "mirror"}`.
         aliases: Other names for it.

@@ -149,13 +149,21 @@ def keep_integers_moving(g: Generation, least: float) -> None:
             row[j] = max(row[j], floor * floor)
 
 
-def covariance_rows(size: StateSizes) -> int:
+def _covariance_rows(size: StateSizes) -> int:
     model = size.params.get("covariance", "auto")
     return size.dim if model == "full" or (model == "auto" and size.dim <= _FULL_UP_TO) else 1
 
 
+STATE = {
+    **dict.fromkeys(["sigma", "mass", "c_one", "c_mu", "c_path", "c_sigma"], State()),
+    "filled": State(),  # the variance that sigma_path has gathered since it was zero
+    **dict.fromkeys(["mean", "path", "sigma_path", "mean_y", "mean_z"], State("n")),
+    **dict.fromkeys(["covariance", "root"], State(_covariance_rows, "n")),
+}
+
+
 def _trend_rows(size: StateSizes) -> int:
-    return covariance_rows(size) if size.params["rates"] != "fixed" else 1
+    return _covariance_rows(size) if size.params["rates"] != "fixed" else 1
 
 
 @helper
@@ -336,7 +344,6 @@ def learn(
     update: Chosen,
     active: Chosen,
     mirrored: Chosen,
-    covariance: Chosen,
     first_step: float,
     parents: float,
     learning_rate: float,
@@ -419,12 +426,9 @@ def _orthogonalise(normals: ndarray, i: int) -> None:
         "integer_step": Real(0, 0.5, default=0, limits=(0, 10)),
     },
     state={
-        **dict.fromkeys(["sigma", "mass", "c_one", "c_mu", "c_path", "c_sigma"], State()),
-        "filled": State(),  # the variance that sigma_path has gathered since it was zero
+        **STATE,
         "staleness": State(),  # the share of the covariance that is newer than its root
-        **dict.fromkeys(["mean", "path", "sigma_path"], State("n")),
-        **dict.fromkeys(["mean_y", "mean_z", "taken_y", "taken_z"], State("n")),
-        **dict.fromkeys(["covariance", "root"], State(covariance_rows, "n")),
+        **dict.fromkeys(["taken_y", "taken_z"], State("n")),
         **dict.fromkeys(["weights", "pull"], State("N")),  # by rank, and by row
         **dict.fromkeys(["y", "z"], State("N", "n")),
         # With adaptive rates: moving averages of the updates, and of their squared lengths.
@@ -439,22 +443,7 @@ def _orthogonalise(normals: ndarray, i: int) -> None:
     citation="Hansen (2016)",
     formula="Normal(m, sigma^2 C), where m, sigma and C learn from the ranked samples",
 )
-def cma_es(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    update: Chosen,
-    active: Chosen,
-    mirrored: Chosen,
-    covariance: Chosen,
-    first_step: float,
-    parents: float,
-    learning_rate: float,
-    damping: float,
-    penalty: float,
-    rates: Chosen,
-    integer_step: float,
-) -> None:
+def cma_es(g: Generation, rows: ndarray, rng: Generator, mirrored: Chosen) -> None:
     s, n = g.state, len(g.lower)
     root, mean, sigma = s.root, s.mean, s.sigma
     for i in rows:

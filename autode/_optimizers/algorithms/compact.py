@@ -127,7 +127,7 @@ def _trial_competes(
 
 
 @algorithm("cga", learn=_trial_competes, formula="a sample competes with the elite", **_COMMON)
-def cga(g: Generation, rows: ndarray, rng: Generator, virtual_population: float) -> None:
+def cga(g: Generation, rows: ndarray, rng: Generator) -> None:
     start(g, 1.0)
     sample(g, g.mutants[0], rng, 1.0)
 
@@ -141,7 +141,7 @@ def cga(g: Generation, rows: ndarray, rng: Generator, virtual_population: float)
     "with the elite and competes with it",
     **_COMMON,
 )
-def cde(g: Generation, rows: ndarray, rng: Generator, virtual_population: float) -> None:
+def cde(g: Generation, rows: ndarray, rng: Generator) -> None:
     start(g, 1.0)
     if g.age < START_SAMPLES:
         sample(g, g.mutants[0], rng, 1.0)
@@ -159,7 +159,7 @@ def cde(g: Generation, rows: ndarray, rng: Generator, virtual_population: float)
     formula="one sample with the variance widened by 1 + 2 F^2, exp-crossed with the elite",
     **_COMMON,
 )
-def cde_light(g: Generation, rows: ndarray, rng: Generator, virtual_population: float) -> None:
+def cde_light(g: Generation, rows: ndarray, rng: Generator) -> None:
     start(g, 1.0)
     trial = g.mutants[0]
     if g.age < START_SAMPLES:
@@ -180,15 +180,7 @@ _PARTICLE, _SAMPLE = range(2)  # the rows of cPSO's batch
 _FASTEST = 1e100  # under a death penalty the particle can leave for good
 
 
-def cpso_learn(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    virtual_population: float,
-    phi1: float,
-    phi2: float,
-    phi3: float,
-) -> None:
+def cpso_learn(g: Generation, rows: ndarray, rng: Generator, virtual_population: float) -> None:
     position, velocity, next_velocity = g.state.position, g.state.velocity, g.state.next_velocity
     if len(rows) < 2:  # the budget has run out
         return
@@ -226,13 +218,7 @@ def cpso_learn(
     "particle x and the sample are both evaluated, and compete",
 )
 def cpso(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    virtual_population: float,
-    phi1: float,
-    phi2: float,
-    phi3: float,
+    g: Generation, rows: ndarray, rng: Generator, phi1: float, phi2: float, phi3: float
 ) -> None:
     start(g, 8.0)
     position, velocity, next_velocity = g.state.position, g.state.velocity, g.state.next_velocity
@@ -261,13 +247,7 @@ def _end_epoch(g: Generation, rng: Generator, virtual_population: float) -> None
 
 
 def cbfo_learn(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    virtual_population: float,
-    step: float,
-    swims: float,
-    origin: Chosen,
+    g: Generation, rows: ndarray, rng: Generator, virtual_population: float, swims: float
 ) -> None:
     position = g.state.position
     point, value = g.trials[0], trial_value(g, 0)
@@ -312,15 +292,7 @@ def cbfo_learn(
     formula="from the model's mean or a sample, steps in one random direction while they improve; "
     "the model is shaken after every virtual_population rounds",
 )
-def cbfo(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    virtual_population: float,
-    step: float,
-    swims: float,
-    origin: Chosen,
-) -> None:
+def cbfo(g: Generation, rows: ndarray, rng: Generator, step: float, origin: Chosen) -> None:
     start(g, 1.0)
     position, direction = g.state.position, g.state.direction
     trial, moves = g.mutants[0], g.state.moves

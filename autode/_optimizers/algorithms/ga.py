@@ -46,21 +46,7 @@ def _polynomial(index: float, rng: Generator) -> float:
     return size if uniform(rng) < 0.5 else -size
 
 
-def survive(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    recombination: Chosen,
-    perturbation: Chosen,
-    survival: Chosen,
-    tournament: float,
-    mating_rate: float,
-    sbx_index: float,
-    blend_alpha: float,
-    mutations: float,
-    polynomial_index: float,
-    gaussian_step: float,
-) -> None:
+def survive(g: Generation, rows: ndarray, rng: Generator, survival: Chosen) -> None:
     """The best child meets the worst member, the next best the next worst, and so on."""
     if g.age > 1:
         s, place = g.state, len(g.order) - 1
@@ -110,7 +96,6 @@ def ga(
     rng: Generator,
     recombination: Chosen,
     perturbation: Chosen,
-    survival: Chosen,
     tournament: float,
     mating_rate: float,
     sbx_index: float,

@@ -140,15 +140,7 @@ def _take_round(g: Generation, layers: int) -> bool:
     return adds_up
 
 
-def learn(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    points: float,
-    start: Chosen,
-    batch: float,
-    integers: Chosen,
-) -> None:
+def learn(g: Generation, rows: ndarray, rng: Generator, points: float, batch: float) -> None:
     s = g.state
     if s.phase == START:
         if not local.take_start(g, rows):

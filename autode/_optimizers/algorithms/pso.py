@@ -63,16 +63,7 @@ def _move(g: Generation, i: int, velocity: Chosen, rng: Generator) -> None:
 
 
 def learn(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    topology: Chosen,
-    velocity: Chosen,
-    inertia: float,
-    cognitive: float,
-    social: float,
-    max_speed: float,
-    first_speed: float,
+    g: Generation, rows: ndarray, rng: Generator, velocity: Chosen, first_speed: float
 ) -> None:
     s, size = g.state, len(g.population)
     if g.age == 1:
@@ -125,7 +116,6 @@ def pso(
     cognitive: float,
     social: float,
     max_speed: float,
-    first_speed: float,
 ) -> None:
     s = g.state
     if not g.attempt:

@@ -23,6 +23,15 @@ _LONGEST_STEP = 0.3  # likewise, along an axis that shows no curvature
 _RELATIVE_PROBE = 1e-6  # of the distance to the model's minimum
 _MOST_TRIES = 12  # in a line search
 
+STATE = local.STATE | {
+    "axes": State("n", "n"),
+    "pinned": State("n", dtype=int),  # 1 + the variable on a bound that an axis is for
+    "probes": State(lambda size: 2 * size.dim),  # their distances along the axes
+    **dict.fromkeys(["slopes", "step", "direction", "spare"], State("n")),
+    **dict.fromkeys(["distance", "length", "best_length", "best_value"], State()),
+    **dict.fromkeys(["tries", "failures", "was_projected"], State(dtype=int)),
+}
+
 
 @helper(forceinline=False)
 def largest_share(g: Generation, axis: ndarray) -> float:
@@ -241,24 +250,14 @@ def learn(g: Generation, rows: ndarray, rng: Generator, most_iterations: float, 
         "most_iterations": Integer(10, 3000, default=300, log=True, limits=(1, 1e9)),
         "gap": Real(1e-5, 2, default=1e-3, log=True, limits=(0, 100)),
     },
-    state={
-        **local.STATE,
-        "axes": State("n", "n"),
-        "pinned": State("n", dtype=int),  # 1 + the variable on a bound that an axis is for
-        "probes": State(lambda size: 2 * size.dim),  # their distances along the axes
-        **dict.fromkeys(["slopes", "step", "direction", "spare"], State("n")),
-        **dict.fromkeys(["distance", "length", "best_length", "best_value"], State()),
-        **dict.fromkeys(["iterations", "tries", "failures", "was_projected"], State(dtype=int)),
-    },
+    state=STATE | {"iterations": State(dtype=int)},
     learn=learn,
     citation="Coope (1987)",
     formula="BFGS with differences along its conjugate directions and a projected line search, "
     "from the run's best point and then from random ones; a start ends once a step promises less "
     "than `gap` times what it lacks to the best value",
 )
-def quasi_newton(
-    g: Generation, rows: ndarray, rng: Generator, most_iterations: float, gap: float
-) -> None:
+def quasi_newton(g: Generation, rows: ndarray, rng: Generator) -> None:
     s = g.state
     if s.phase == START:
         local.propose_starts(g, rng, 0.0, 1, 1.0, False)

@@ -15,14 +15,8 @@ from numpy.random import Generator
 from autode._compiled import helper
 from autode._compiled.numerics.draws import below, uniform
 from autode._compiled.numerics.rows import clip, dot, fill
-from autode._optimizers.algorithms import local
+from autode._optimizers.algorithms import local, quasi_newton
 from autode._optimizers.algorithms.local import EPSILON, START, filled
-from autode._optimizers.algorithms.quasi_newton import (
-    begin_line_search,
-    largest_share,
-    pin_variables_on_bounds,
-    update_axes,
-)
 from autode._plugins.parameters import StateSizes
 from autode.plugins import Choice, Chosen, Generation, Integer, Real, State, algorithm
 
@@ -78,7 +72,7 @@ def _propose_probes(g: Generation, centre: ndarray, first: int) -> int:
     """One probe along each axis, or two, in the rows from `first` on. Returns the next row."""
     s, n, noise, size = g.state, len(centre), _noise(g), dot(centre, centre)
     for k in range(n):
-        axis, share = s.axes[k], max(largest_share(g, s.axes[k]), 1e-300)
+        axis, share = s.axes[k], max(quasi_newton.largest_share(g, s.axes[k]), 1e-300)
         if s.is_scaled:
             wanted = s.distance * (_CENTRAL_PROBE if s.is_central else _FORWARD_PROBE)
             # At a curvature of 1, a probe of 2 sqrt(noise) balances a difference's two errors.
@@ -118,7 +112,7 @@ def _take_probes(g: Generation, first: int) -> None:
             slope = rise / a - curvature * a / 2
             if abs(curvature * a * b) < 4 * noise:  # it is lost in the noise
                 curvature = min(1.0 * s.is_scaled, 4 * noise / abs(a * b))
-            share = largest_share(g, s.axes[k]) if s.is_scaled else 1.0
+            share = quasi_newton.largest_share(g, s.axes[k]) if s.is_scaled else 1.0
             scale = 1 / math.sqrt(max(abs(curvature), abs(slope) * share / _LONGEST_STEP))
             if not s.was_projected:  # BFGS has learnt from the step too, so go halfway
                 scale = math.sqrt(scale)
@@ -133,7 +127,7 @@ def _take_probes(g: Generation, first: int) -> None:
             downhill = math.copysign(max(abs(s.slopes[k]), least), -a if rise < other else -b)
             s.slopes[k] = downhill if min(rise, other) < 0 else 0.0
     s.is_scaled = 1
-    update_axes(g, s.spare)
+    quasi_newton.update_axes(g, s.spare)
 
 
 @helper
@@ -188,7 +182,7 @@ def _take_step(g: Generation) -> None:
     for k in range(len(s.step)):
         s.step[k] *= s.best_length
         s.was_projected |= s.step[k] != 0 and g.granularity[k] > 0
-    pin_variables_on_bounds(g)
+    quasi_newton.pin_variables_on_bounds(g)
 
 
 @helper
@@ -252,16 +246,7 @@ def _keep_most_of_best(g: Generation, rows: ndarray, rng: Generator) -> None:
             g.mutants[i, (first + k) % n] = g.best_ever[(first + k) % n]
 
 
-def learn(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    start: Chosen,
-    samples: float,
-    hops: float,
-    gap: float,
-    batch: float,
-) -> None:
+def learn(g: Generation, rows: ndarray, rng: Generator, gap: float) -> None:
     s, is_over = g.state, False
     if s.phase == START:
         is_over = not local.take_start(g, rows)
@@ -282,7 +267,7 @@ def learn(
         if not is_line or (s.has_probes and not is_over):
             _take_probes(g, int(is_line))
             s.has_probes = 0
-            is_over = not begin_line_search(g) and _end_iteration(g, gap)
+            is_over = not quasi_newton.begin_line_search(g) and _end_iteration(g, gap)
     if is_over:
         local.give_up(g)
 
@@ -299,21 +284,16 @@ def learn(
         "batch": local.BATCH,
     },
     state={
-        **local.STATE,
-        "axes": State("n", "n"),
-        "pinned": State("n", dtype=int),
-        "probes": State(lambda size: 2 * size.dim),
+        **quasi_newton.STATE,
         "lengths": State(_capacity),  # of the step in each row of a line search's batch
         "others": State(dtype=int),  # its first row that holds neither a probe nor the first length
         "has_probes": State(dtype=int),  # whether its probes are around the step that was taken
         "noise_at": State(),  # the size of the value at which `noise` was measured
         "rung": State(),  # the step at which the noise is being measured, or was
         "reset_at": State(),  # the value at which the axes were last made anew
-        **dict.fromkeys(["slopes", "step", "direction", "spare"], State("n")),
-        **dict.fromkeys(["distance", "length", "best_length", "best_value"], State()),
         **dict.fromkeys(["pace", "noise"], State()),
-        **dict.fromkeys(["tries", "failures", "outclassed", "has_integers"], State(dtype=int)),
-        **dict.fromkeys(["is_scaled", "is_central", "was_projected"], State(dtype=int)),
+        **dict.fromkeys(["outclassed", "has_integers"], State(dtype=int)),
+        **dict.fromkeys(["is_scaled", "is_central"], State(dtype=int)),
     },
     learn=learn,
     citation="Berahas, Byrd and Nocedal (2019)",
@@ -328,7 +308,6 @@ def robust_quasi_newton(
     start: Chosen,
     samples: float,
     hops: float,
-    gap: float,
     batch: float,
 ) -> None:
     s = g.state

@@ -184,16 +184,7 @@ def _update_distribution(g: Generation) -> None:
     cma_es.adapt_covariance(g, 1 - s.c_one * (1 - lost) - s.c_mu * weights, 1.0)
 
 
-def learn(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    start: Chosen,
-    first_step: float,
-    samples: float,
-    memory: float,
-    batch: float,
-) -> None:
+def learn(g: Generation, rows: ndarray, rng: Generator, first_step: float) -> None:
     s, n = g.state, len(g.lower)
     if s.phase != START and local.was_overruled(g, rows):
         s.phase = START
@@ -239,11 +230,10 @@ def _sample(g: Generation, i: int, rng: Generator) -> None:
     s.is_injected[i] = i == 0 and s.size > min(n + 1, len(s.values) // 2)
     if s.is_injected[i]:
         _write_newton_step(g, z)
+    root = s.root
     for j in range(0, n, WIDTH):
-        is_full = len(s.root) == n
-        put(
-            y, j, product(z[: j + WIDTH], s.root, j) if is_full else load(z, j) * load(s.root[0], j)
-        )
+        step = product(z[: j + WIDTH], root, j) if len(root) == n else load(z, j) * load(root[0], j)
+        put(y, j, step)
     is_outside = False
     for j in range(n):
         sample = s.mean[j] + s.sigma * y[j] * (g.upper[j] - g.lower[j])
@@ -266,10 +256,8 @@ def _sample(g: Generation, i: int, rng: Generator) -> None:
     },
     state={
         **local.STATE,
-        **dict.fromkeys(["sigma", "mass", "c_one", "c_mu", "c_path", "c_sigma", "filled"], State()),
-        **dict.fromkeys(["mean", "path", "sigma_path", "mean_y", "mean_z"], State("n")),
+        **cma_es.STATE,
         **dict.fromkeys(["spare_y", "spare_z"], State("n")),
-        **dict.fromkeys(["covariance", "root"], State(cma_es.covariance_rows, "n")),
         **dict.fromkeys(["weights", "pull", "predicted"], State(_samples)),
         **dict.fromkeys(["order", "is_injected"], State(_samples, dtype=int)),
         **dict.fromkeys(["y", "z", "candidates"], State(_samples, "n")),
@@ -294,14 +282,7 @@ def _sample(g: Generation, i: int, rng: Generator) -> None:
     "model of the last `memory` points; the model's minimum is one of the samples",
 )
 def surrogate_cma_es(
-    g: Generation,
-    rows: ndarray,
-    rng: Generator,
-    start: Chosen,
-    first_step: float,
-    samples: float,
-    memory: float,
-    batch: float,
+    g: Generation, rows: ndarray, rng: Generator, start: Chosen, batch: float
 ) -> None:
     s, n = g.state, len(g.lower)
     if s.phase == START:

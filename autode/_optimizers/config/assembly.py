@@ -7,7 +7,7 @@ from autode._errors import UsageError
 from autode._optimizers.config.keys import GENERAL, prefix_under, prefixed
 from autode._optimizers.config.schedules import SCHEDULE, Config, Slice, is_schedule, slices_of
 from autode._plugins.declarations import OPERATOR_KINDS, Operator
-from autode._plugins.parameters import UNUSED, Choice, Integer, Part
+from autode._plugins.parameters import UNUSED, Part
 from autode._plugins.registry import Registry, current
 
 
@@ -17,7 +17,7 @@ class Configured:
 
     operator: Operator
     key: str  # that names it, or the name by which it is called
-    numbers: tuple[float, ...]
+    numbers: dict[str, float]  # by each param's name
     parts: tuple[tuple[str, "Configured"], ...]  # by the name that `g.call` takes
     general: Config  # an algorithm's slots that hold no operator
     slices: tuple[Slice, ...] = ()  # of a schedule, one for each part
@@ -25,17 +25,10 @@ class Configured:
     def part(self, name: str) -> "Configured | None":
         return dict(self.parts).get(name)
 
-    @property
-    def arguments(self) -> list[float | str]:
-        """The params as a solver gets them, ready to be passed to another library."""
-        return [
-            p.choices[int(number)]
-            if isinstance(p, Choice)
-            else int(number)
-            if isinstance(p, Integer)
-            else number
-            for p, number in zip(self.operator.params.values(), self.numbers, strict=True)
-        ]
+    @cached_property
+    def arguments(self) -> list[tuple[float, ...]]:
+        """For each of the operator's functions, the numbers of the params that it takes."""
+        return [tuple(self.numbers[name] for name in names) for names in self.operator.taken]
 
     @cached_property
     def everything(self) -> list["Configured"]:
@@ -74,7 +67,7 @@ def _assembled(config: Config, registry: Registry) -> Configured:
     parts = tuple(
         (f"slice{k}", _assembled(each.config, registry)) for k, each in enumerate(slices, 1)
     )
-    return Configured(SCHEDULE_OPERATOR, "algorithm", (), parts, {}, slices)
+    return Configured(SCHEDULE_OPERATOR, "algorithm", {}, parts, {}, slices)
 
 
 def operators_of(config: Config, registry: Registry | None = None) -> list[Operator]:
@@ -105,15 +98,16 @@ def configured(
 
     for kind, name in operator.calls:
         add(name, name, kind, registry.meant_by(operator, kind, name), prefix)
-    numbers = []
-    for name, (own, parameter) in zip(operator.param_names, operator.params.items(), strict=True):
+    numbers = {}
+    for name, own in operator.keys.items():
+        parameter = operator.params[own]
         value = config.get(prefixed(prefix, own), parameter.default)
         if not isinstance(parameter, Part):
-            numbers.append(parameter._number(value, 1))
+            numbers[name] = parameter._number(value, 1)
         elif value == UNUSED and (parameter.optional or parameter.default == UNUSED):
-            numbers.append(-1.0)
+            numbers[name] = -1.0
         else:
-            numbers.append(float(len(parts)))
+            numbers[name] = float(len(parts))
             chosen = parameter.default if value == UNUSED else value  # which is not installed
             add(name, prefixed(prefix, own), parameter.kind, chosen, prefix)
     general = {}
@@ -123,4 +117,4 @@ def configured(
         add("sdis", "sdis", "sdis", config["sdis"], "")
         general = {each: config[prefix + each] for each in GENERAL if prefix + each in config}
         general["sdis_placement"] = config["sdis_placement"]
-    return Configured(operator, key, tuple(numbers), tuple(parts), general)
+    return Configured(operator, key, numbers, tuple(parts), general)

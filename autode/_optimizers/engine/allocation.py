@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +15,11 @@ from autode._optimizers.config import population_for
 from autode._optimizers.config.assembly import SCHEDULE_OPERATOR, Configured
 from autode._optimizers.config.keys import GENERAL
 from autode._optimizers.engine import records
-from autode._optimizers.engine.compilation import compiled
+from autode._optimizers.engine.compilation import compiled, entry_points
 from autode._optimizers.engine.generation import state_record
 from autode._optimizers.engine.records import Cohort, Measures, Node, ProcessLinks, Run, Workspace
 from autode._optimizers.engine.slices import UNWARP, new_warp, warped
-from autode._plugins.declarations import MAX_PARAMETERS, MAX_POPULATION, OPERATOR_KINDS
+from autode._plugins.declarations import MAX_POPULATION, OPERATOR_KINDS
 from autode._plugins.parameters import StateSizes, length
 from autode._problems.base import Problem
 
@@ -35,18 +36,15 @@ class BatchSizes(NamedTuple):
     largest: int
 
 
-def _sizes(chosen: Configured, dim: int, population: int) -> StateSizes:
-    return StateSizes(
-        dim, population, dict(zip(chosen.operator.param_names, chosen.numbers, strict=True))
-    )
-
-
+@lru_cache(256)  # tuning runs one configuration many times over
 def cohort_sizes(algorithm: Configured, dim: int, budget: int | None = None) -> BatchSizes:
     if "population_size" in algorithm.general:
         least = algorithm.least_population
         first = population_for(algorithm.general["population_size"], dim, least, budget)
     else:
-        first = least = max(1, length(algorithm.operator.batch, _sizes(algorithm, dim, 0)))
+        first = least = max(
+            1, length(algorithm.operator.batch, StateSizes(dim, 0, algorithm.numbers))
+        )
     if first > MAX_POPULATION or first * dim > MAX_NUMBERS:
         raise UsageError(
             f"A population of {first} in {dim} dimensions is too large. The limits are "
@@ -128,6 +126,7 @@ def new_run(
     )
 
 
+@lru_cache(256)
 def counted_parts(root: Configured) -> dict[Configured, str]:
     """The slices, stages and arms, whose shares are measured, each with its column's name."""
     counted: dict[Configured, str] = {}
@@ -149,6 +148,7 @@ class Placed:
     chosen: Configured
     node: Node
     state: Any
+    entries: list[records.EntryPoint | None]
 
 
 @dataclass
@@ -187,15 +187,13 @@ class Tree:
             else:
                 parts.append(self._place(part, cohort, capacity))
         state, memory = _new_state(chosen, cohort, dim, capacity)
-        code = compiled(operator)
+        code, entries = compiled(operator), entry_points(chosen)
         node = Node(
             cohort=cohort,
             run=self.run,
             state=state._address if state else 0,
             memory=memory,
-            params=chosen.numbers + (0.0,) * (MAX_PARAMETERS - len(chosen.numbers)),
-            entries=code.entries,
-            functions=code.addresses,
+            entries=tuple(entry._address if entry else 0 for entry in entries),
             parts=_indices([part._address for part in parts]),
             part_names=_indices([name_code(name) for name, _ in chosen.parts]),
             rows=np.zeros(capacity, dtype=np.int64) if code.is_guarded else NO_NUMBERS,
@@ -207,7 +205,7 @@ class Tree:
         for inner in parts:
             if inner.is_algorithm:
                 inner.cohort.work.owner = node._address
-        self.placed[node._address] = Placed(chosen, node, state)
+        self.placed[node._address] = Placed(chosen, node, state, entries)
         return node
 
 
@@ -222,7 +220,7 @@ def _new_state(
     if not (operator.state or operator.memory):
         return None, NO_NUMBERS
     # Without a population, the donors can outnumber the rows of a batch.
-    sizes = _sizes(chosen, dim, max(capacity, cohort.members))
+    sizes = StateSizes(dim, max(capacity, cohort.members), chosen.numbers)
     shapes = {name: each._lengths(sizes) for name, each in operator.state.items()}
     memory = length(operator.memory, sizes)
     total = memory + sum(map(math.prod, shapes.values()))

@@ -4,19 +4,21 @@ import re
 import sys
 import warnings
 from collections.abc import Iterable
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
+from itertools import starmap
 
 from numba import types
 
 from autode._compiled import Kernel
 from autode._compiled.kernel import compile_all
 from autode._errors import UsageError
+from autode._optimizers.config.assembly import Configured
 from autode._optimizers.engine import generation
 from autode._optimizers.engine.generation import GUARD, METHODS, signature_of
 from autode._optimizers.engine.loop import RESUME, make_trials
-from autode._optimizers.engine.records import IN_PYTHON, MAIN, Node
+from autode._optimizers.engine.records import IN_PYTHON, MAIN, EntryPoint, Node
 from autode._optimizers.engine.solvers import ASK_SOLVER
-from autode._plugins.declarations import Operator
+from autode._plugins.declarations import MAX_PARAMETERS, Operator
 from autode._terminal import say
 
 SERVICES = {
@@ -52,8 +54,8 @@ class Compiled:
         # A plugin may allocate, and an index out of range must raise rather than corrupt memory.
         options = {"allocates": self.is_guarded, "boundscheck": self.is_guarded}
         self._kernels = [
-            function and Kernel(function, signature_of(operator, function), **options)
-            for function in operator.functions
+            function and Kernel(function, signature_of(operator, function, taken), **options)
+            for function, taken in zip(operator.functions, operator.taken, strict=True)
         ]
         if operator.is_solver:
             self._kernels[MAIN] = ASK_SOLVER
@@ -80,19 +82,22 @@ class Compiled:
             return _summary(error)
         return None
 
-    @cached_property
-    def addresses(self) -> tuple[int, ...]:
-        """Of each function, or 0 where there is none."""
-        in_python = self.is_guarded and self.python_reason
-        found = [k and (IN_PYTHON if in_python else k.address) for k in self._kernels]
-        return tuple(address or 0 for address in found)
-
-    @cached_property
-    def entries(self) -> tuple[int, ...]:
-        return tuple(GUARD.address if each and self.is_guarded else each for each in self.addresses)
+    def entry_point(self, function: int, arguments: tuple[float, ...]) -> EntryPoint | None:
+        """How the loop calls one of the functions with these params, if the operator has it."""
+        if not (kernel := self._kernels[function]):
+            return None
+        own = IN_PYTHON if self.is_guarded and self.python_reason else kernel.address
+        params = arguments + (0.0,) * (MAX_PARAMETERS - len(arguments))
+        address = GUARD.address if self.is_guarded else own
+        return EntryPoint(function=own, address=address, params=params)
 
 
 compiled = cache(Compiled)
+
+
+@lru_cache(256)  # tuning runs one configuration many times over
+def entry_points(chosen: Configured) -> list[EntryPoint | None]:
+    return list(starmap(compiled(chosen.operator).entry_point, enumerate(chosen.arguments)))
 
 
 def kernels_of(operators: Iterable[Operator]) -> list[Kernel]:

@@ -36,6 +36,7 @@ from autode._compiled.records import (
     rows,
     words_at,
 )
+from autode._optimizers.engine import records
 from autode._optimizers.engine.records import IN_PYTHON, MAIN, MUTANTS, NOTHING, Cohort, Node, Run
 from autode._plugins.declarations import MAX_PARAMETERS, Function, Operator
 from autode._plugins.generation import Generation
@@ -103,10 +104,10 @@ def _mentions(function: Function, names: tuple[str, ...]) -> bool:
     return any(get_close_matches(text.lower(), known, cutoff=0.5) for text in texts_in(function))
 
 
-def signature_of(operator: Operator, function: Function) -> Any:
+def signature_of(operator: Operator, function: Function, taken: list[str]) -> Any:
     """A choice is a plain float, with all that numba can do with one, unless it meets its names."""
     params = []
-    for each in operator.params.values():
+    for each in (operator.params[operator.keys[name]] for name in taken):
         names = each.choices if isinstance(each, Choice) else ()
         is_named = names and (operator.built_in or _mentions(function, names))
         params.append(ChoiceType(names) if is_named else types.float64)
@@ -118,7 +119,7 @@ def signature_of(operator: Operator, function: Function) -> Any:
 call_at = caller(types.none(Node._type, ROWS, GENERATOR, *[types.float64] * MAX_PARAMETERS))
 call_service = caller(types.none(Node._type))
 _call_part = caller(types.none(Node._type, types.int64, ROWS))
-node_at = finder(Node._type)
+node_at, entry_at = finder(Node._type), finder(records.EntryPoint._type)
 
 
 class BrokenContract(Exception):
@@ -129,11 +130,11 @@ class BrokenContract(Exception):
 def invoke(address: int, function: int, rows: np.ndarray) -> None:
     """Call a function of the node at this address, if it has one."""
     node = node_at(address)
-    entry, links = node.entries[function], node.run.links
-    if entry:
+    if node.entries[function]:
+        entry, links = entry_at(node.entries[function]), node.run.links
         waiting, waiting_in = links.active, links.function
         links.active, links.function = address, function
-        call_at(entry, (node, rows, node.run.rng) + node.params)  # noqa: RUF005 (numba's way)
+        call_at(entry.address, (node, rows, node.run.rng) + entry.params)  # noqa: RUF005
         links.active, links.function = waiting, waiting_in
 
 
@@ -379,10 +380,11 @@ def _guard(node: Node, given: np.ndarray, rng: np.random.Generator) -> None:
     changes, proposer = cohort.work.changes, links.proposer
     points, values = _checksum(cohort.population), _checksum(cohort.fitness)
 
-    if node.functions[function] == IN_PYTHON:
+    entry = entry_at(node.entries[function])
+    if entry.function == IN_PYTHON:
         call_python(links.host)
     else:
-        call_at(node.functions[function], (node, rows, rng) + node.params)  # noqa: RUF005
+        call_at(entry.function, (node, rows, rng) + entry.params)  # noqa: RUF005
 
     if _is_no_ranking(cohort) or differ(run.lower, links.box[0]) or differ(run.upper, links.box[1]):
         raise BrokenContract("changed g.lower, g.upper or g.order. Work on a copy")

@@ -117,8 +117,9 @@ class Host:
         placed = self._placed[self._links.active]
         operator, rows = placed.chosen.operator, placed.node.rows[: placed.node.row_count]
         function: Any = operator.functions[self._links.function]
+        arguments = placed.chosen.arguments[self._links.function]
         with self.around(operator.name):
-            returned = function(self.generation(placed), rows, self._rng, *placed.chosen.numbers)
+            returned = function(self.generation(placed), rows, self._rng, *arguments)
         if returned is not None:
             raise BrokenContract("returned a value. Write the result into g, and return nothing")
 

@@ -213,6 +213,14 @@ class Cohort(Record):
     weights: Vector = rows("successes")
 
 
+class EntryPoint(Record):
+    """How to call one function of an operator."""
+
+    function: int  # its address, or IN_PYTHON
+    address: int  # that the loop calls: the same, or the guard's
+    params: Params
+
+
 class Node(Record):
     """One operator in one place of the configuration. Compiled operators get this as `g`."""
 
@@ -220,9 +228,7 @@ class Node(Record):
     run: Run
     state: int  # the address of its named state
     memory: Vector
-    params: Params
-    entries: Addresses  # for each function: its address, that of the guard, or 0
-    functions: Addresses  # what the guard then calls
+    entries: Addresses  # of each function's `EntryPoint`, or 0 where it has none
     parts: Indices  # their addresses
     part_names: Indices  # as codes
     rows: Indices  # a copy of the rows that a guarded operator is given

@@ -8,6 +8,7 @@ an algorithm that proposes one point at a time, and works wherever an algorithm 
 import contextvars
 import logging
 from array import array
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, TypedDict
 
@@ -21,7 +22,8 @@ from autode._compiled.calls import call_python
 from autode._compiled.numerics.rows import copy
 from autode._optimizers.config.assembly import Configured
 from autode._optimizers.engine.generation import ROWS, BrokenContract
-from autode._optimizers.engine.records import Node
+from autode._optimizers.engine.records import MAIN, Node
+from autode._plugins.parameters import Choice, Integer
 
 _MOST_SWALLOWED = 100  # signals to stop, after which a solver is never resumed
 _AMPLE_BUDGET = 10_000  # for each variable
@@ -62,6 +64,17 @@ class SavedStart(TypedDict):
     values: "array[float]"
 
 
+def _arguments(chosen: Configured) -> Iterator[float | str]:
+    """The params as another library would take them: names for choices, and ints."""
+    operator = chosen.operator
+    for name in operator.taken[MAIN]:
+        parameter, number = operator.params[operator.keys[name]], chosen.numbers[name]
+        if isinstance(parameter, Choice):
+            yield parameter.choices[int(number)]
+        else:
+            yield int(number) if isinstance(parameter, Integer) else number
+
+
 class _Call:
     """One call of the solver's function. It refers to no run, as it may never be freed."""
 
@@ -91,7 +104,7 @@ class _Call:
         def solve() -> None:
             given = (*box.copy(), start["budget"], new_generator(start["seed"]))
             try:
-                chosen.operator.function(fun, *given, *chosen.arguments)
+                chosen.operator.function(fun, *given, *_arguments(chosen))
             except BaseException as error:
                 self.error = error
             self.has_ended = True

@@ -42,6 +42,36 @@ def test_a_wrapper_that_only_calls_is_the_operator_itself(registry, compiled):
     assert (mode_of(wrapper) == "compiled") == compiled
 
 
+@MODES
+def test_each_function_takes_only_the_params_that_it_names(compiled):
+    def learn(g, rows, rng, shape, low):
+        g.state.seen = low + (shape == "star")
+
+    params = {"low": plugins.Real(0, 1, default=0.25), "high": plugins.Real(1, 9, default=4)}
+    params["shape"] = Choice(["ring", "star"], default="star")
+
+    @plugins.adaptation("few", params=params, state={"seen": State()}, learn=learn)
+    def few(g, rows, rng, high):
+        g.F[rows] = high
+
+    assert set(testing.apply(few, compiled=compiled).F) == {4}
+    assert testing.apply(few, compiled=compiled, learn=True).state.seen == 1.25
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda g, rows, rng: None, "declares the param 'share', but no function"),
+        (lambda g, rows, share: None, r"must take \(g, rows, rng\), then any of its params"),
+        (lambda g, rows, rng, shares: None, r"\(share\). It takes \(g, rows, rng, shares\)"),
+        (lambda g, rows, share, rng: None, "must take"),
+    ],
+)
+def test_arguments_that_do_not_fit_the_params_are_refused(function, message):
+    with pytest.raises(autode.UsageError, match=message):
+        plugins.sdis("mine", params={"share": plugins.Real(0, 1, default=0)})(function)
+
+
 def test_a_part_is_a_key_that_brings_its_own_keys_and_needs(registry):
     parts = {"first": Part("mutation", "rand/1"), "second": Part("mutation", optional=True)}
 

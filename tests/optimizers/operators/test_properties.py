@@ -35,7 +35,7 @@ def values_of(parameter):
 
 
 def params_of(operator):
-    pairs = zip(operator.param_names, operator.params.values(), strict=True)
+    pairs = zip(operator.keys, operator.params.values(), strict=True)
     named = {name: values_of(p) for name, p in pairs if not isinstance(p, Part)}
     return st.fixed_dictionaries(named)
 
