@@ -1,5 +1,6 @@
 """The one progress bar of tuning, sweeps and the rest."""
 
+import math
 import threading
 import time
 from collections.abc import Iterator
@@ -37,40 +38,27 @@ class _Line(Progress):
 
 
 class ProgressBar:
-    """In a terminal it is redrawn in place."""
+    """In a terminal it is redrawn in place. A `logged` one writes a plain line now and then."""
 
-    def __init__(self, progress: Progress, description: str, total: int | None, done: int) -> None:
-        self._progress = progress
-        self._id = progress.add_task(description, total=total, completed=done, status="")
+    def __init__(self, progress: Progress, *, logged: bool) -> None:
+        self._progress, (self._task,) = progress, progress.tasks
+        self._logged_at = time.monotonic() if logged else math.inf
 
     def advance(self, steps: int = 1) -> None:
-        self._progress.advance(self._id, steps)
+        self._progress.advance(self._task.id, steps)
         if not self._progress.live.auto_refresh:
             self._progress.refresh()
-
-    def set_status(self, text: str) -> None:
-        """Show plain `text` beside the bar, such as the best configuration so far."""
-        self._progress.update(self._id, status=text)
-
-
-class _LoggedBar(ProgressBar):
-    """For a file or a batch job's log: a plain line now and then."""
-
-    def __init__(self, progress: Progress, description: str, total: int | None, done: int) -> None:
-        super().__init__(progress, description, total, done)
-        self._logged_at = time.monotonic()
-
-    def advance(self, steps: int = 1) -> None:
-        super().advance(steps)
         if time.monotonic() - self._logged_at > _SECONDS_BETWEEN_LOG_LINES:
             self.log()
 
+    def set_status(self, text: str) -> None:
+        """Show plain `text` beside the bar, such as the best configuration so far."""
+        self._progress.update(self._task.id, status=text)
+
     def log(self) -> None:
-        self._logged_at = time.monotonic()
-        task = self._progress.tasks[0]
+        self._logged_at, task = time.monotonic(), self._task
         count = f"{task.completed:.0f}" + (f"/{task.total:.0f}" if task.total else "")
-        line = f"{task.description} {count} {task.fields['status']}"
-        say(line.rstrip())
+        say(f"{task.description} {count} {task.fields['status']}".rstrip())
 
 
 @contextmanager
@@ -87,28 +75,22 @@ def progress_bar(
     A bar that begins while another is on the terminal stays hidden.
     """
     console = Console(stderr=True)
-    # The status gets whatever width is left, and runs on below if that is too little.
-    progress = _Line(
-        TextColumn(
-            "{task.description}", markup=False, table_column=Column(no_wrap=True, max_width=30)
-        ),
-        BarColumn(bar_width=10),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(compact=True, elapsed_when_finished=True)
-        if total
-        else TimeElapsedColumn(),
-        TextColumn(
-            "{task.fields[status]}", markup=False, table_column=Column(overflow="fold", ratio=1)
-        ),
-        console=console,
-        threaded=threaded,
+    name = TextColumn(
+        "{task.description}", markup=False, table_column=Column(no_wrap=True, max_width=30)
     )
+    left = TimeRemainingColumn(compact=True, elapsed_when_finished=True)
+    clock = left if total else TimeElapsedColumn()
+    # The status gets whatever width is left, and runs on below if that is too little.
+    rest = Column(overflow="fold", ratio=1)
+    status = TextColumn("{task.fields[status]}", markup=False, table_column=rest)
+    columns = name, BarColumn(bar_width=10), MofNCompleteColumn(), clock, status
+    progress = _Line(*columns, console=console, threaded=threaded)
+    progress.add_task(description, total=total, completed=done, status="")
     if not enabled or _ON_TERMINAL.locked():
-        yield ProgressBar(progress, description, total, done)
+        yield ProgressBar(progress, logged=False)
     elif console.is_terminal or console.is_jupyter:
         with _ON_TERMINAL, progress:
-            yield ProgressBar(progress, description, total, done)
+            yield ProgressBar(progress, logged=False)
     else:
-        bar = _LoggedBar(progress, description, total, done)
-        yield bar
+        yield (bar := ProgressBar(progress, logged=True))
         bar.log()

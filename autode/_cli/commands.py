@@ -2,15 +2,14 @@
 
 import os
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import takewhile
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
 import autode
-from autode._cli import operators, plugin, run, space, sweeps, tune, viewing
+from autode._cli import listings, plugin, run, sweeps, tune, viewing
 from autode._errors import UsageError
 
 app = typer.Typer(
@@ -22,19 +21,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS: dict[str, Callable[..., None]] = {
-    "tune": tune.command,
-    "space": space.command,
-    "run": run.command,
-    "operators": operators.command,
-    "sweep": sweeps.sweep,
-    "bias": sweeps.bias,
-    "report": viewing.report,
-    "export": sweeps.export,
-    "ui": viewing.ui,
-}
-for name, command in _COMMANDS.items():
-    app.command(name)(command)
+for command in (
+    *(tune.tune, listings.space, run.run, listings.operators, sweeps.sweep, sweeps.bias),
+    *(viewing.report, viewing.export, viewing.ui),
+):
+    app.command()(command)
 app.add_typer(plugin.app, name="plugin")
 
 
@@ -46,9 +37,9 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, help="Print the version."
+    ),
 ) -> None:
     pass
 

@@ -1,8 +1,9 @@
 """Options that several commands share, and reading them."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -12,55 +13,48 @@ from autode._terminal import say
 if TYPE_CHECKING:
     from autode._plugins.registry import Registry
 
-DROP_IN_FOLDER = Path("plugins")
-DEFAULT_WORKER_TIMEOUT = 600.0  # as in _execution, which is too slow to import for --help
+Text = str | None
+Texts = list[str] | None  # of an option that may be repeated
+Paths = list[Path] | None
 
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
-Suite = Annotated[str, typer.Option(help="A suite of problems; `autode operators` lists them.")]
-Budget = Annotated[
-    str, typer.Option(help="Evaluations a run: a number, or a multiple of the dimension n.")
-]
-Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
-ConfigName = Annotated[
-    str,
-    typer.Option(
-        "--config", help="A preset such as de or lshade, a best.json, or a YAML or JSON file."
-    ),
-]
-Overrides = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change one key of the configuration."),
-]
-PluginDirs = Annotated[
-    list[Path] | None,
-    typer.Option("--plugin-dir", help="Load drop-in plugins from here instead of ./plugins."),
-]
-Out = Annotated[Path, typer.Option(help="The folder for study folders and mlflow.db.")]
-Name = Annotated[
-    str | None, typer.Option(help="The study's name. The same name resumes the study.")
-]
-Workers = Annotated[int | None, typer.Option(help="Local processes. [default: all cores]")]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this existing Dask cluster.")
-]
-WorkerTimeout = Annotated[float, typer.Option(help="Seconds to wait for a cluster's workers.")]
-TableFormat = Annotated[str, typer.Option("--format", help="Of the tables: csv or parquet.")]
-TrackingUri = Annotated[
-    str | None,
-    typer.Option(
-        help="MLflow's store, or off. [default: $MLFLOW_TRACKING_URI, else OUT/mlflow.db]"
-    ),
-]
-MlflowExperiment = Annotated[
-    str | None,
-    typer.Option(help="MLflow's experiment. [default: MLflow's own settings, else autode]"),
-]
+DROP_IN_FOLDER = Path("plugins")
+
+
+def option(meaning: str, *flags: str, default: object = None, **more: Any) -> Any:
+    """The default value of a command's parameter, which makes it an option with this help."""
+    return typer.Option(default, *flags, help=meaning, **more)
+
+
+def switch(meaning: str, flag: str) -> Any:
+    return option(meaning, flag, default=False)
+
+
+JSON = switch("Print one JSON object on stdout.", "--json")
+BUDGET = option("Evaluations a run: a number, or a multiple of the dimension n.", default="10000n")
+SEED = option("The same seed gives the same result.", default=0)
+CONFIG = option("A preset such as de or lshade, a best.json, or a YAML or JSON file.", default="de")
+OVERRIDES = option("Change one key of the configuration.", "--set", metavar="KEY=VALUE")
+SPACE = option(
+    "default (DE), all (every algorithm), classic, boks, compact, or a ConfigSpace file in YAML, "
+    "JSON or PCS.",
+    default="default",
+    metavar="NAME|FILE",
+)
+FIX = option("Hold a hyperparameter at a value, or at some: KEY=A,B.", metavar="KEY=VALUE")
+PLUGIN_DIR = option("Load drop-in plugins from here instead of ./plugins.")
+OUT = option("The folder for study folders and mlflow.db.", default=Path("runs"))
+NAME = option("The study's name. The same name resumes the study.")
+WORKERS = option("Local processes. [default: all cores]")
+SCHEDULER = option("Run on this existing Dask cluster.", metavar="ADDRESS")
+# The default is that of _execution, which is too slow to import for --help.
+WORKER_TIMEOUT = option("Seconds to wait for a cluster's workers.", default=600.0)
+FORMAT = option("Of the tables: csv or parquet.", "--format", default="csv")
+TRACKING_URI = option("MLflow's store, or off. [default: $MLFLOW_TRACKING_URI, else OUT/mlflow.db]")
+EXPERIMENT = option("MLflow's experiment. [default: MLflow's own settings, else autode]")
 
 
 def load_plugins(folders: Sequence[Path] | None) -> "Registry":
     """Load the drop-in plugins into the current registry, and say what was loaded or skipped."""
-    import warnings
-
     from autode._plugins.registry import current
 
     with warnings.catch_warnings(action="ignore"):  # skipped plugins are reported below
@@ -74,12 +68,17 @@ def load_plugins(folders: Sequence[Path] | None) -> "Registry":
     return registry
 
 
-def ui_hint(out: Path, tracking_uri: str | None, experiment: str | None) -> str | None:
-    """The command that shows the study in MLflow, unless tracking is off."""
+def shared(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a command's `locals()` that its Python function takes under the same names."""
+    return {k: v for k, v in arguments.items() if k not in ("plugin_dir", "overrides", "as_json")}
+
+
+def ui_hint(arguments: Mapping[str, Any]) -> Text:
+    """The command that shows the study in MLflow, unless these arguments turn tracking off."""
     from autode._views.mlflow.target import find_target, ui_command
 
-    is_on = find_target(tracking_uri, out, experiment) is not None
-    return ui_command(out, tracking_uri, experiment) if is_on else None
+    out, uri, experiment = (arguments[k] for k in ("out", "tracking_uri", "mlflow_experiment"))
+    return ui_command(out, uri, experiment) if find_target(uri, out, experiment) else None
 
 
 def key_values(pairs: Sequence[str] | None, flag: str) -> dict[str, str]:

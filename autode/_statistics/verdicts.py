@@ -4,8 +4,8 @@ Scores are arrays of (blocks,) or (blocks, problems), where higher is better. Ro
 was run on the same instances and seeds. A block that holds NaN or infinity counts as not run.
 
 `failure` is the score of a run that fails outright. Few runs may all miss a rare failure, so with
-it a difference must outlast one more failed run, and `equivalent` needs enough runs to meet a
-failure that is frequent enough to matter.
+it a difference must exceed what 1.5 failed runs would cost, and `equivalent` needs enough runs to
+meet a failure that is frequent enough to matter.
 
 `first_look` is the number of blocks that were planned, in a study that may make further runs
 after seeing its verdicts. Each look then doubles the blocks, and spends half of the error rate
@@ -31,6 +31,8 @@ Verdict = Literal["best", "better", "equivalent", "worse", "undecided"]
 _RUNS_FOR_EQUIVALENCE = 60
 # With more failures than this to be expected, 19 samples in 20 hold one: the "rule of three".
 _UNSEEN_FAILURES = 3
+# The least allowance that kept a false `worse` near 5% in benchmarks/verdicts.py.
+_FAILURES_IN_AN_INTERVAL = 1.5
 _POWER = 0.8
 _MOST_BLOCKS = 10**6
 _LEAST_P = 1e-100
@@ -228,9 +230,8 @@ class _Estimate(NamedTuple):
         """
         t = -special.stdtrit(self.parts * (self.blocks - 1), alpha / 2)
         correction = max(side * self.skew, 0) * (2 * special.ndtri(alpha / 2) ** 2 + 1) / 6
-        return float(
-            np.maximum((t + correction) * self.error, self.rise if side > 0 else self.fall)
-        )
+        unseen = _FAILURES_IN_AN_INTERVAL * (self.rise if side > 0 else self.fall)
+        return float(np.maximum((t + correction) * self.error, unseen))
 
     def interval(self, alpha: float) -> Interval:
         low, high = self.mean - self._reach(alpha, -1), self.mean + self._reach(alpha, 1)

@@ -10,6 +10,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
+from rich.cells import cell_len, set_cell_size
+
 from autode._views.findings import Findings, Paragraph
 
 _MARGIN, _GAP = " ", "  "
@@ -18,8 +20,8 @@ _SHORT_CELL = 28
 _MOST_ROWS = 40
 
 
-def print_findings(findings: Findings) -> None:
-    """The warnings, the opening lines, and the blocks that are marked as brief."""
+def print_findings(findings: Findings, **places: object) -> None:
+    """The warnings, the opening lines and the brief blocks, and then where the results are."""
     print()
     for heading in filter(None, [findings.title, findings.subtitle]):
         print_text(heading)
@@ -45,6 +47,9 @@ def print_findings(findings: Findings) -> None:
             title = block.brief + f" (the first {_MOST_ROWS} of {count})" * (count > _MOST_ROWS)
             rows = zip(*(each.cells[:_MOST_ROWS] for each in columns), strict=True)
             print_table(title, [each.heading for each in columns], rows)
+    for label, place in places.items():
+        if place is not None:
+            print(f"{label}:".ljust(max(map(len, places)) + 1), place)
 
 
 def _strict(value: Any) -> Any:
@@ -89,28 +94,21 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[obje
         header, *body = zip(*part, strict=True)
         print()
         _print_row(header, widths)
-        print(_MARGIN + _rule() * (sum(widths) + len(_GAP) * (len(widths) - 1)))
+        rule = "─" if (sys.stdout.encoding or "").lower().startswith("utf") else "-"
+        print(_MARGIN + rule * (sum(widths) + len(_GAP) * (len(widths) - 1)))
         for row in body:
             if not number or any(row[1:]):
                 _print_row(row, widths)
     print()
 
 
-def _rule() -> str:
-    return "─" if (sys.stdout.encoding or "").lower().startswith("utf") else "-"
-
-
 def _print_row(cells: Sequence[str], widths: Sequence[int]) -> None:
-    from rich.cells import set_cell_size
-
     for line in zip_longest(*map(_folded, cells, widths), fillvalue=""):
         print((_MARGIN + _GAP.join(map(set_cell_size, line, widths))).rstrip())
 
 
 def _least(column: Sequence[str]) -> int:
     """A column folds only between words, and not at all if its cells are short."""
-    from rich.cells import cell_len
-
     whole = max(map(cell_len, column[1:]), default=0)
     words = map(cell_len, " ".join(column).split())
     return max([1, whole if whole <= _SHORT_CELL else 0, *words])
@@ -129,18 +127,9 @@ def _parts(columns: Sequence[Sequence[str]], room: int) -> list[list[Sequence[st
 
 def _widths(columns: Sequence[Sequence[str]], room: int) -> list[int]:
     """What each column needs, and the spare room shared among those that would fold."""
-    from rich.cells import cell_len
-
     widths = list(map(_least, columns))
     wanted = [max(map(cell_len, column)) for column in columns]
     for _ in range(room - sum(widths) - len(_GAP) * (len(widths) - 1)):
         if folding := [k for k, width in enumerate(widths) if width < wanted[k]]:
             widths[min(folding, key=widths.__getitem__)] += 1
     return widths
-
-
-def print_places(places: Mapping[str, object]) -> None:
-    """Where the results are, aligned. A place that is None is left out."""
-    labelled = {f"{label}:": place for label, place in places.items() if place is not None}
-    for label, place in labelled.items():
-        print(label.ljust(max(map(len, labelled))), place)

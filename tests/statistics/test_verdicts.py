@@ -184,17 +184,15 @@ def against_steady(rng, share, lead, size):
     return [study() for _ in range(300)]
 
 
-@pytest.mark.parametrize(("share", "size"), [(0.02, (60, 1)), (0.02, (20, 5)), (0.015, (60, 5))])
-def test_a_rare_failure_that_matters_is_seldom_called_equivalent(rng, share, size):
-    assert (
-        np.mean([e.verdict == "equivalent" for e in against_steady(rng, share, 0.0105, size)])
-        <= 0.05
-    )
+@pytest.mark.parametrize("size", [(60, 1), (20, 5), (60, 5)])
+def test_a_rare_failure_that_costs_more_than_the_margin_is_seldom_called_equivalent(rng, size):
+    found = against_steady(rng, 0.02, 0.014, size)
+    assert np.mean([each.verdict == "equivalent" for each in found]) <= 0.05
 
 
-@pytest.mark.parametrize("size", [(3, 5), (20, 1)])
-def test_few_runs_that_meet_no_failure_do_not_make_an_equal_look_better(rng, size):
-    found = against_steady(rng, 0.05, 0, size)
+@pytest.mark.parametrize(("share", "size"), [(0.1, (3, 5)), (0.05, (20, 1)), (0.02, (20, 5))])
+def test_runs_that_meet_no_failure_do_not_make_an_equal_look_better(rng, share, size):
+    found = against_steady(rng, share, 0, size)
     assert np.mean([each.verdict == "better" for each in found]) <= 0.05
     assert np.mean([each.low <= 0 <= each.high for each in found]) >= 0.9
 

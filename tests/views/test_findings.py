@@ -123,7 +123,7 @@ def test_the_terminal_and_the_report_open_with_the_same_lines(study, capsys):
     scores = summary.winner.scores
     assert list(lines) == ["Winner", "SDIS", "Score", "Tuning", "Use it"]
     assert f"AOCC {scores.aocc.mean:.3f} on 5 unseen instances; {scores.pois:.1%}" in lines["Score"]
-    print_study(study, None)
+    print_study(study.path, None)
     printed = " ".join(capsys.readouterr().out.split())
     page = html.unescape((study.path / "report.html").read_text()).partition("<section>")[0]
     assert all(f"{label} {text}" in printed and text in page for label, text in lines.items())

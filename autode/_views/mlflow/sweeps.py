@@ -39,7 +39,7 @@ class SweepFollower(Follower):
     """A run's owner is its experiment's name and its configuration's label."""
 
     _plan: SweepPlan | None = None
-    _plan_written = 0
+    _plan_written: int | None = None
 
     def start_over(self) -> None:
         super().start_over()
@@ -58,7 +58,7 @@ class SweepFollower(Follower):
         return status.state != "running" or not any(each.growth for each in self._plan.experiments)
 
     def _read(self, status: Status) -> None:
-        if not (written := self.written(PLAN_FILE, status)):
+        if (written := self.written(PLAN_FILE, status)) is None:
             return
         if written != self._plan_written:
             self.start_over()

@@ -58,10 +58,10 @@ class TuningFollower(Follower):
         self._incumbents: list[stored.Incumbent] = []
         self._by_config: dict[str, list[Finished]] = {}
         self._means: dict[str, list[tuple[int, float]]] = {"aocc": [], "pois": []}  # of incumbents
-        self._results: dict[int, _Results] = {}  # by the time of the summary that they are from
+        self._results: dict[object, _Results] = {}  # by the time of the summary that they are from
 
     def has_results(self, status: Status) -> bool:
-        return bool(self.written(stored.SUMMARY_FILE, status))
+        return self.written(stored.SUMMARY_FILE, status) is not None
 
     def outline(self, status: Status) -> StudyView:
         self._read()

@@ -218,13 +218,13 @@ class Follower(ABC):
                 self._pace[names.RECENT_POIS].append((step, fmean(pois for _, pois in latest)))
         return dict(self._pace)
 
-    def written(self, name: str, status: Status) -> int:
-        """When a file was written. It is 0 if there is none, or none by the command that runs."""
+    def written(self, name: str, status: Status) -> int | None:
+        """When a file was written, if it exists and, in a running study, is by that command."""
         with suppress(FileNotFoundError):
             time, folder = (self.folder.path / name).stat().st_mtime_ns, self.folder.path
             if status.state != "running" or time >= (folder / STATUS).stat().st_mtime_ns:
                 return time
-        return 0
+        return None
 
 
 def files_in(folder: Path, *patterns: str) -> dict[str, Path]:

@@ -173,10 +173,10 @@ def _tests(runs: ExperimentRuns) -> Iterator[str]:
         yield (
             f"Over all functions we compared each mean score with that of {rival}. We used paired "
             f"t-tests with a correction for skewness (Johnson, 1978), at a level of {ALPHA} under "
-            "Bonferroni's correction. A difference also had to outlast one more failed run. "
-            f"Equivalent means shown to be within {runs.margin:g}. On single functions we used "
-            f"Wilcoxon's {experiment.rank_test} test with Holm's correction (Wilcoxon, 1945; "
-            "Holm, 1979)."
+            "Bonferroni's correction. To allow for rare failures, a difference also had to exceed "
+            "what 1.5 failed runs would cost. Equivalent means shown to be within "
+            f"{runs.margin:g}. On single functions we used Wilcoxon's {experiment.rank_test} test "
+            "with Holm's correction (Wilcoxon, 1945; Holm, 1979)."
         )
     if experiment.growth:
         yield (
