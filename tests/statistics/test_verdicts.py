@@ -190,7 +190,7 @@ def test_a_rare_failure_that_costs_more_than_the_margin_is_seldom_called_equival
     assert np.mean([each.verdict == "equivalent" for each in found]) <= 0.05
 
 
-@pytest.mark.parametrize(("share", "size"), [(0.1, (3, 5)), (0.05, (20, 1)), (0.02, (20, 5))])
+@pytest.mark.parametrize(("share", "size"), [(0.1, (3, 5)), (0.05, (20, 1)), (0.02, (60, 1))])
 def test_runs_that_meet_no_failure_do_not_make_an_equal_look_better(rng, share, size):
     found = against_steady(rng, share, 0, size)
     assert np.mean([each.verdict == "better" for each in found]) <= 0.05
