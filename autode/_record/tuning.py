@@ -72,9 +72,9 @@ def places_in(count: int) -> dict[Split, list[int]]:
 
 
 def instance_in(split: Split, block: int, count: int | None = None) -> int:
-    """A block's instance. Training ones, and a list of `count`, come again with new seeds."""
+    """A block's instance. Those of a list, or for choosing, come again with new seeds."""
     if count is None:
-        return _FIRST_INSTANCE[split] + (block % TRAINING_BLOCKS if split == "training" else block)
+        return _FIRST_INSTANCE[split] + (block if split == "test" else block % USUAL_BLOCKS[split])
     places = places_in(count)[split]
     return places[block % len(places)]
 

@@ -31,10 +31,10 @@ class Effort:
         enough = enough_blocks(plan.runs_a_block)
         if trials < 200:
             counts = 3, 8, ENOUGH_BLOCKS if plan.has_own_suite else enough
-        elif trials < 1500:
-            counts = 5, 16, max(30, enough)
         else:
-            counts = 8, 30, max(30, enough)
+            finalists, selection = (5, 16) if trials < 1500 else (8, 30)
+            # Single runs differ so much that so few would choose the winner by luck.
+            counts = finalists, selection * (2 if plan.runs_a_block == 1 else 1), max(30, enough)
         rivals = len({*self.baselines, DEFAULT} if plan.has_own_suite else self.baselines)
         # A list has no further instances, and more seeds on the same ones would decide nothing.
         further = (

@@ -53,7 +53,7 @@ class _Sizes(NamedTuple):
 def _sizes(plan: TuningPlan, sizes: AssessmentSizes) -> _Sizes:
     """A block of several runs gives the table several rows, so fewer blocks are needed."""
     blocks = min(math.ceil(2.5 * sizes.selection / math.sqrt(plan.runs_a_block)), TRAINING_BLOCKS)
-    trials = sizes.selection**2 if sizes.selection > 8 else 0
+    trials = 10 * sizes.finalists**2 if sizes.finalists > 3 else 0
     return _Sizes(math.ceil(blocks / 6), 2 * sizes.finalists + 2, blocks, trials, 2 * blocks)
 
 
