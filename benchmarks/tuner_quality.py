@@ -116,13 +116,13 @@ def longest_lasting(trials: list[Made]) -> Found:
 
 
 class Rationed(ConfigurationSearch):
-    """A search that asks for no more trials once it has been told of so many evaluations."""
+    """A search that asks for no more trials once they have spent so many evaluations."""
 
     evaluations = 0.0
 
-    def _tell(self, trial: Any, entry: Any) -> None:
-        super()._tell(trial, entry)
-        self.evaluations -= getattr(entry, "evaluations", 0)
+    def _record_next(self) -> None:
+        super()._record_next()
+        self.evaluations -= getattr(self.entries[-1], "evaluations", 0)
 
     def _reason_to_stop(self, *limits: float) -> str:
         return "time" if self.evaluations <= 0 else ""

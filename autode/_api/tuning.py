@@ -112,7 +112,7 @@ def tune(options: TuneOptions) -> Any:
         seed: Decides the search and every run.
         repeats: The number of independent studies, from successive seeds.
         in_flight: The trials under way at once. Results depend on this, and never on `workers`.
-            The default is 32, or more on a large cluster.
+            By default their number grows from 32 to 256 as results come in.
         name: The name of the study's folder. By default it follows from the settings.
         plugin_dir: A folder of plugin files to load for this call.
         out: The folder that holds studies.
@@ -182,6 +182,12 @@ def _deadline(end: float, shares: float) -> float:
 
 
 def _run(study: PlannedStudy, runner: BlockRunner, effort: Effort, block_seconds: float) -> None:
+    workers, window = runner.executor.capacity, study.plan.most_in_flight or study.plan.in_flight
+    if window < 2 * workers:
+        _log.warning(
+            "%d trials in flight cannot keep %d workers busy. Start a study with --in-flight %d.",
+            *(window, workers, 4 * workers),
+        )
     prepare(current(), study.problems, runner.progress)
     # SMAC and pandas load only now, while the workers start.
     from autode._studies.tuning.study import TuningStudy

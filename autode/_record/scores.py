@@ -102,15 +102,18 @@ def gain(
     goal: Goal,
     family: int = 1,
     first_look: int | None = None,
+    *,
+    unseen: bool = True,
 ) -> Gain | None:
     """The verdict on our runs against theirs on the same seeds, as one of `family` comparisons.
 
-    `first_look` is the planned number of blocks, if the verdict may lead to further ones.
+    `first_look` is the planned number of blocks, if the verdict may lead to further ones. With
+    `unseen`, the verdict allows for failures that are too rare to have shown in these runs.
     """
     if not (ours and theirs):
         return None
     tables = _merits(ours, goal), _merits(theirs, goal)
-    rules = {"margin": goal.margin, "failure": _failure(goal)}
+    rules = {"margin": goal.margin, "failure": _failure(goal) if unseen else math.inf}
     found = compare(*tables, **rules, comparisons=family, first_look=first_look)
     return _gain(found, [*ours, *theirs], goal)
 
@@ -120,11 +123,9 @@ def is_ahead(ours: Sample, theirs: Sample, goal: Goal, family: int = 1) -> bool:
 
     This is for a choice and not for a claim, so it makes no allowance for unseen failures.
     """
-    if not (ours.runs and theirs.runs):
+    if (lead := gain(ours.runs, theirs.runs, goal, family, unseen=False)) is None:
         return bool(ours.runs)
-    tables = _merits(ours.runs, goal), _merits(theirs.runs, goal)
-    lead = compare(*tables, margin=goal.margin, comparisons=family)
-    return lead.verdict == "better" and lead.gain > _NEGLIGIBLE * goal.margin
+    return lead.verdict == "better" and lead.interval.mean > _NEGLIGIBLE * goal.margin
 
 
 def is_level(ours: Sample, leader: Sample, goal: Goal) -> bool:
@@ -270,8 +271,8 @@ def method_of_tests(first_look: int | None) -> str:
     )
     return (
         "Gains are mean paired differences. Their 95% intervals and p-values come from a t-test "
-        "with a correction for skewness (Johnson, 1978), and with Bonferroni's correction. Each "
-        "interval also holds the gain that one more failed run would have left."
+        "with a correction for skewness (Johnson, 1978), and with Bonferroni's correction. To "
+        "allow for rare failures, a difference also had to exceed what 1.5 failed runs would cost."
     ) + (looks if first_look else "")
 
 

@@ -101,7 +101,8 @@ class TuningPlan(Stored):
     held_out: Literal["instances", "seeds"]
     no_optimum: list[FunctionId]
     search: Literal["smac", "random"]
-    in_flight: int
+    in_flight: int  # trials under way at once, at first
+    most_in_flight: int | None = None  # None if their number is fixed
     starts: list[StoredConfig] = field(default_factory=list)  # the user's own
     capping: bool = True
     pilots: int | None = None  # runs of each pilot on each problem
@@ -121,8 +122,11 @@ class TuningPlan(Stored):
         return len(self.functions) * len(self.dims)
 
     def window(self, told: int) -> int:
-        """How many trials are under way at once, when so many results are known."""
-        return self.in_flight
+        """How many trials are under way at once, when so many results are known.
+
+        The model changes ever more slowly, so a wider window costs little and fills a cluster.
+        """
+        return min(self.in_flight + told // 5, self.most_in_flight or self.in_flight)
 
     def instance(self, split: Split, block: int, function: FunctionId | None = None) -> int:
         """The instance of `function` in a block; by default, that of the first family."""
@@ -143,7 +147,8 @@ class TuningPlan(Stored):
     def default_name(self, selection: str) -> str:
         """The same settings give the same name, so that repeating a command resumes it."""
         settings = self.as_json()
-        del settings["in_flight"]
+        for key in ("in_flight", "most_in_flight"):
+            settings.pop(key, None)
         dims = [f"{'+'.join(map(str, self.dims))}d"] if any(self.dims) else []
         return safe_name("-".join([self.suite[:30], selection, *dims, sorted_digest(settings)[:6]]))
 

@@ -53,7 +53,7 @@ DEFAULT_TRIALS = 3500
 MOST_TRIALS = 10**9
 MOST_REPEATS = 1000
 MOST_SEED = 2**63 - 1
-DEFAULT_IN_FLIGHT, MOST_IN_FLIGHT = 32, 4096
+FIRST_IN_FLIGHT, LAST_IN_FLIGHT, MOST_IN_FLIGHT = 32, 256, 4096
 MOST_PILOTS = 1000
 
 _DURATION = re.compile(r"(\d+\.?\d*|\.\d+)\s*(s|m|min|h|)")
@@ -222,7 +222,8 @@ def _plan(
         held_out="instances" if has_instances else "seeds",
         no_optimum=no_optimum,
         search="smac",
-        in_flight=in_flight or DEFAULT_IN_FLIGHT,
+        in_flight=in_flight or FIRST_IN_FLIGHT,
+        most_in_flight=None if in_flight else LAST_IN_FLIGHT,
         starts=given_starts(options.start),
         capping=bool(options.capping),
         pilots=_optional_number(options.pilots, "pilots", 1, MOST_PILOTS) if no_optimum else None,
@@ -276,7 +277,7 @@ def _as_saved(
     """Take over from a saved study what the user has left to autode."""
     before, space = TuningRecord(saved).plan, plan.space
     if options.in_flight is None:
-        plan = replace(plan, in_flight=before.in_flight)
+        plan = replace(plan, in_flight=before.in_flight, most_in_flight=before.most_in_flight)
     if is_derived(options.space):
         space = as_saved(before.space, space, fixed, saved.identity["installed"])
     plan = replace(plan, space=space, plugins=_sources(space, key, saved))

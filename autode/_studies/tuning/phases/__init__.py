@@ -21,8 +21,10 @@ from autode._studies.tuning.block_runner import BlockRunner, OutOfTimeError
 if TYPE_CHECKING:
     from autode._studies.tuning.search import ConfigurationSearch
 
-# Further runs may spend this share of the evaluations that the search spent.
+# Further runs may spend this share of the evaluations that the search spent. A built-in suite's are
+# cheap, so there they may spend a multiple of them, up to a number that takes about half a minute.
 FURTHER_SHARE = 0.5
+_CHEAP_MULTIPLE, _CHEAP_EVALUATIONS = 3, 60e6
 
 # Some fields of the study's `Summary`, by name.
 SummaryFields = dict[str, Any]
@@ -112,7 +114,8 @@ class Assessment:
         self.raced_sdis: Sequence[Sample] = ()  # the winner with each SDIS of the space
         self.first_look = sizes.test if sizes.further else None
         searched = sum(getattr(trial, "evaluations", 0) or 0 for trial in search.entries)
-        self._spare_evaluations = FURTHER_SHARE * searched if sizes.further else 0.0
+        cheap = min(_CHEAP_MULTIPLE * searched, _CHEAP_EVALUATIONS) * (not self.plan.has_own_suite)
+        self._spare_evaluations = max(FURTHER_SHARE * searched, cheap) * sizes.further
 
     def run(self) -> SummaryFields:
         """Once the time is up, the optional phases that are left are skipped."""

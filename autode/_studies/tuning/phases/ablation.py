@@ -24,9 +24,8 @@ def size(plan: TuningPlan, sizes: AssessmentSizes) -> int:
 
 def run(assessment: Assessment) -> SummaryFields:
     runner, default = assessment.runner, next(iter(assessment.starts.values()))
-    if is_schedule(
-        assessment.winner.config
-    ):  # no path leads there, and its slices tell their gains
+    # No path leads to a schedule, and its slices tell their own gains.
+    if is_schedule(assessment.winner.config):
         return {}
     with runner.stage("Ablation"):
         return {"ablation": steps(runner, default, assessment.winner.config, assessment.sizes)}
@@ -53,7 +52,7 @@ def steps(
     blocks = _undoing_blocks(runner.plan, sizes)
     own, *samples = runner.sample([winner, *undone.values()], "test", blocks, PHASE.journal)
     losses = {
-        key: gain(own.runs, sample.runs, goal, family)
+        key: gain(own.runs, sample.runs, goal, family, unseen=False)
         for key, sample in zip(undone, samples, strict=True)
     }
     for key, (before, after) in zip(keys, pairwise(tested), strict=True):
@@ -64,7 +63,7 @@ def steps(
             before=before.config.get(key),
             after=changed.pop(key),
             brought=changed,
-            gain=gain(after.runs, before.runs, goal, family),
+            gain=gain(after.runs, before.runs, goal, family, unseen=False),
             in_winner=losses.get(key),
         )
         found.append(step)

@@ -37,7 +37,7 @@ def race_the_default(
     goal, best = runner.plan.goal, next(iter(_race(runner, starts, sizes).values()))
     with runner.stage("Untuned default", sizes.race):
         (default,) = runner.sample([runner.untuned], "selection", sizes.race, PHASE.journal)
-    found = gain(best.runs, default.runs, goal)
+    found = gain(best.runs, default.runs, goal, unseen=False)
     if found and found.interval.mean < -_FAR * goal.margin and not offers_all(runner.plan):
         _log.warning(
             "No starting point of this space comes near the untuned default: the best is %.3f %s "
