@@ -21,8 +21,9 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from numbers import Integral
 from types import FunctionType, ModuleType
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn
 
 import cloudpickle
 from loky import cpu_count
@@ -44,11 +45,24 @@ ONE_THREAD_ENVIRONMENT = dict.fromkeys(_THREAD_VARIABLES, "1")
 # These come from outside, from a user or the out-of-memory killer, so the item gets another try.
 _OUTSIDE_SIGNALS = ("SIGKILL", "SIGTERM", "SIGHUP")
 _TRIES = 3
+_MOST_WORKERS = 1024
 _LONGEST_WAIT = 2e6  # in seconds: the system counts milliseconds in 32 bits
 
 _starting = threading.Lock()
 _coordinator: list[Connection] = []
 _answering = threading.Lock()
+
+
+def worker_count(workers: Any, advice: str = "Leave it out to use every core.") -> int:
+    """How many processes the user's `workers` asks for. None and -1 mean one for each core."""
+    if workers is None or workers == -1:
+        return int(cpu_count())
+    if not isinstance(workers, Integral) or not 1 <= int(workers) <= _MOST_WORKERS:
+        raise UsageError(
+            f"workers must be a whole number from 1 to {_MOST_WORKERS}, not {workers!r:.80}. "
+            + advice
+        )
+    return int(workers)
 
 
 def sharing_environment(workers: int) -> dict[str, str]:
@@ -65,48 +79,32 @@ def one_blas_thread() -> Any:
     return threadpool_limits(1)
 
 
-class Raised(NamedTuple):
-    """An exception on its way back. Pickle cannot rebuild one whose `__init__` is its own."""
+class PortableError:
+    """Unpickles as a copy of the exception, even of one that pickle cannot rebuild by itself."""
 
-    whole: bytes | None
-    parts: bytes
-    traceback: str
+    def __init__(self, error: BaseException) -> None:
+        self._error = error
 
-    @classmethod
-    def of(cls, error: BaseException) -> Self:
-        whole = _survives(error)
+    def __reduce__(self) -> tuple[Any, ...]:
+        error, whole = self._error, _survives(self._error)
+        if whole is not None and repr(pickle.loads(whole).args) != repr(error.args):
+            whole = None  # its `__init__` takes other arguments than it passes on
         args = tuple(each if _survives(each) else repr(each) for each in error.args)
         attributes = {name: each for name, each in vars(error).items() if _survives(each)}
-        if whole is not None and repr(pickle.loads(whole).args) != repr(error.args):
-            whole = None
         parts = cloudpickle.dumps((type(error), args, attributes))
-        return cls(whole, parts, "".join(traceback.format_exception(error)))
-
-    def rebuilt(self) -> BaseException:
-        if self.whole is not None:
-            error = pickle.loads(self.whole)
-        else:
-            kind, args, attributes = pickle.loads(self.parts)
-            error = kind.__new__(kind)
-            error.args = args
-            vars(error).update(attributes)
-        error.__cause__ = RuntimeError(f"In a worker process:\n{self.traceback}")
-        return error
+        return _rebuilt, (whole, parts, "".join(traceback.format_exception(error)))
 
 
-class Resigned(NamedTuple):
-    """The last answer of a worker that cannot finish its item, and is about to end."""
-
-    answer: object
-
-
-class Died(NamedTuple):
-    """Stands for the answer of a worker that ended without one."""
-
-    ending: str  # such as "SIGSEGV" or "exit code 3"
-
-
-TIMED_OUT = Died("timeout")
+def _rebuilt(whole: bytes | None, parts: bytes, trace: str) -> BaseException:
+    if whole is not None:
+        error = pickle.loads(whole)
+    else:
+        kind, args, attributes = pickle.loads(parts)
+        error = kind.__new__(kind)
+        error.args = args
+        vars(error).update(attributes)
+    error.__cause__ = RuntimeError(f"In a worker process:\n{trace}")
+    return error
 
 
 def _survives(value: object) -> bytes | None:
@@ -117,19 +115,13 @@ def _survives(value: object) -> bytes | None:
     return pickled
 
 
-class Script(NamedTuple):
-    """How the user's program starts processes, so that its code can do the same in a worker."""
+class _Resigned(NamedTuple):
+    """The last answer of a worker that cannot finish its item, and is about to end."""
 
-    start_method: str | None
-    path: str | None
-
-    @classmethod
-    def running(cls) -> Self:
-        path = getattr(sys.modules["__main__"], "__file__", None)
-        return cls(multiprocessing.get_start_method(allow_none=True), path)
+    answer: object
 
 
-def serve(connection: Connection, lifeline: Connection, script: Script) -> None:
+def _serve(connection: Connection, lifeline: Connection, *script: str | None) -> None:
     """Make the handler, answer None or why that failed, then answer each item in order."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the coordinator to handle
     _end_with_coordinator(connection, lifeline)
@@ -139,7 +131,7 @@ def serve(connection: Connection, lifeline: Connection, script: Script) -> None:
     with suppress(OSError):
         try:
             handler = pickle.loads(inbox.get())()
-            _stand_in_for(script)
+            _stand_in_for(*script)
         except Exception:
             connection.send(traceback.format_exc())
             return
@@ -148,7 +140,7 @@ def serve(connection: Connection, lifeline: Connection, script: Script) -> None:
             try:
                 answer = handler(pickle.loads(inbox.get()))
             except BaseException as error:
-                answer = Raised.of(error)
+                answer = PortableError(error)
             sys.stdout.flush()
             with _answering:
                 connection.send(answer)
@@ -158,11 +150,11 @@ def resign(answer: object) -> NoReturn:
     """Answer for the item on which the handler is stuck, and end. Another thread calls this."""
     _answering.acquire()
     with suppress(OSError):
-        _coordinator[0].send(Resigned(answer))
+        _coordinator[0].send(_Resigned(answer))
     _end()
 
 
-def kill_family(*pids: int) -> None:
+def _kill_family(*pids: int) -> None:
     """End these workers, with the processes that they started, even those in another session."""
     import psutil
 
@@ -189,7 +181,7 @@ def _kill_group(pid: int) -> None:
 
 def _end() -> NoReturn:
     try:
-        kill_family(os.getpid())
+        _kill_family(os.getpid())
     finally:
         _kill_group(os.getpid())
         os._exit(1)
@@ -220,19 +212,19 @@ def _end_with_coordinator(connection: Connection, lifeline: Connection) -> None:
         fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
 
 
-def _stand_in_for(script: Script) -> None:
+def _stand_in_for(start_method: str | None, script_path: str | None) -> None:
     """Let the user's code start processes, and send them its functions, as it can in its script.
 
     A worker never runs the script, which may have no main guard. Its functions and classes came
     by value, and `pickle` would look for them in vain in their modules.
     """
     multiprocessing.current_process().daemon = False
-    multiprocessing.set_start_method(script.start_method, force=True)
+    multiprocessing.set_start_method(start_method, force=True)
     main = sys.modules["__main__"]
     main.__spec__ = None
     vars(main).pop("__file__", None)
-    if script.path is not None:
-        main.__file__ = script.path
+    if script_path is not None:
+        main.__file__ = script_path
     for each in gc.get_objects():
         is_code = type(each) is FunctionType or issubclass(type(each), type)
         if is_code and each.__qualname__.isidentifier():
@@ -242,8 +234,15 @@ def _stand_in_for(script: Script) -> None:
                 vars(home).setdefault(each.__qualname__, each)
 
 
-class CannotStart(UsageError):
-    """No worker can run anything."""
+class WorkerDied(BrokenProcessPool):
+    """A worker ended without an answer. The argument says how, as "SIGSEGV" or "exit code 3"."""
+
+    def __str__(self) -> str:
+        return f"A worker process died while it ran your code ({self.args[0]})."
+
+
+class TimedOut(WorkerDied):
+    """The pool ended a worker, because its item had run out of time."""
 
 
 @dataclass
@@ -260,17 +259,12 @@ class _Worker(NamedTuple):
     lifeline: Connection
 
 
-def _result_or_error(item: object, answer: object) -> object:
-    if isinstance(answer, Died):
-        raise BrokenProcessPool(f"A worker process died while it ran your code ({answer.ending}).")
-    return answer
-
-
 class Pool:
     """Each worker makes a handler, then calls it on one item at a time.
 
-    `setup()` gives each new worker the picklable function that makes its handler. A future holds
-    what the handler raised, or else `settle(item, answer)`, where the answer may be `Died`.
+    `setup()` gives each new worker the picklable function that makes its handler. The answer
+    to an item is what the handler returned or raised, or `WorkerDied`. Its future holds
+    `settle(item, answer)`, and raises that if it is an exception.
     """
 
     def __init__(
@@ -278,7 +272,7 @@ class Pool:
         workers: int,
         setup: Callable[[], Callable[[], Callable[[Any], object]]],
         environment: Mapping[str, str],
-        settle: Callable[[Any, Any], object] = _result_or_error,
+        settle: Callable[[Any, Any], object] = lambda item, answer: answer,
     ) -> None:
         self.capacity = workers
         self._setup = setup
@@ -300,7 +294,7 @@ class Pool:
             raise
 
     def submit(self, item: object, timeout: float | None = None) -> Future[Any]:
-        """A worker that spends `timeout` seconds on the item is ended, and answers `TIMED_OUT`."""
+        """A worker that spends `timeout` seconds on the item is ended, and answers `TimedOut`."""
         job = _Job(item, Future(), timeout if timeout and timeout < _LONGEST_WAIT else None)
         self._waiting.put(job)
         if self._closed:
@@ -310,7 +304,7 @@ class Pool:
     def close(self) -> None:
         with self._lock:
             self._closed = True
-            kill_family(*(process.pid for process in self._processes))
+            _kill_family(*(process.pid for process in self._processes))
         for _ in self._threads:
             self._waiting.put(None)
         for thread in self._threads:
@@ -332,10 +326,9 @@ class Pool:
                 return None
             ours, theirs = context.Pipe()
             watched, lifeline = context.Pipe(duplex=False)
-            arguments = (theirs, watched, Script.running())
-            process = context.Process(
-                target=serve, args=arguments, env=self._environment, daemon=True
-            )
+            script_path = getattr(sys.modules["__main__"], "__file__", None)
+            given = theirs, watched, multiprocessing.get_start_method(allow_none=True), script_path
+            process = context.Process(target=_serve, args=given, env=self._environment, daemon=True)
             with theirs, watched, _free_to_start(), _interrupts_held():
                 process.start()
                 self._processes.add(process)
@@ -373,11 +366,11 @@ class Pool:
                 if self._closed:
                     break
                 if not ready and (failed_starts := failed_starts + 1) == _TRIES:
-                    raise CannotStart(f"Workers die as they start ({ending}). Try one worker.")
+                    raise UsageError(f"Workers die as they start ({ending}). Try one worker.")
                 if ready and held and not given_up:
                     held[0].deaths += 1
                     if ending not in _OUTSIDE_SIGNALS or held[0].deaths == _TRIES:
-                        self._finish(held.popleft(), Died(ending))
+                        self._finish(held.popleft(), WorkerDied(ending))
                 worker = self._start()
         except Exception as error:
             while job := (held.popleft() if held else self._take(block=True)):
@@ -388,7 +381,7 @@ class Pool:
     def _greet(self, connection: Connection) -> None:
         connection.send(self._setup())
         if (failure := connection.recv()) is not None:
-            raise CannotStart(
+            raise UsageError(
                 "A worker process cannot load an objective or a plugin. Define it in a module "
                 f"that can be imported, or use one worker.\n{failure}"
             )
@@ -409,24 +402,20 @@ class Pool:
                 with suppress(OSError):
                     connection.send(taken.item)
             elif held and held[0].timeout and not connection.poll(held[0].timeout):
-                kill_family(worker.process.pid)
-                self._finish(held.popleft(), TIMED_OUT)
+                _kill_family(worker.process.pid)
+                self._finish(held.popleft(), TimedOut("timeout"))
                 return True
             elif held:
                 answer = connection.recv()
-                if isinstance(answer, Resigned):
+                if isinstance(answer, _Resigned):
                     self._finish(held.popleft(), answer.answer)
                     return True
                 self._finish(held.popleft(), answer)
         return False
 
     def _finish(self, job: _Job, answer: object) -> None:
-        try:
-            if isinstance(answer, Raised):
-                raise answer.rebuilt()
-            result = self._settle(job.item, answer)
-        except BaseException as error:
-            job.future.set_exception(error)
+        if isinstance(result := self._settle(job.item, answer), BaseException):
+            job.future.set_exception(result)
         else:
             job.future.set_result(result)
 

@@ -5,14 +5,10 @@ import queue
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import closing, contextmanager
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, Protocol
 
-from loky import cpu_count
-
-from autode._errors import UsageError
 from autode._execution.tasks import Outcome, Task
-from autode._pool import one_blas_thread
+from autode._pool import one_blas_thread, worker_count
 from autode._record import Journal
 from autode._record.runs import FinishedTask, undercut_warnings
 
@@ -21,7 +17,6 @@ if TYPE_CHECKING:
     from autode._progress import ProgressBar
 
 DEFAULT_WORKER_TIMEOUT = 600.0
-MAX_WORKERS = 1024
 
 _IN_FLIGHT_PER_WORKER = 4
 
@@ -65,17 +60,6 @@ def open_executor(
         executor = LocalWorkers(count, registry) if count > 1 else OneAtATime(registry)
     with closing(executor), one_blas_thread():
         yield _OptimumCheck(executor)
-
-
-def worker_count(workers: int | None) -> int:
-    if workers is None or workers == -1:
-        return int(cpu_count())
-    if not isinstance(workers, Integral) or not 1 <= workers <= MAX_WORKERS:
-        raise UsageError(
-            f"workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}. "
-            "Leave it out to use every core."
-        )
-    return int(workers)
 
 
 class _OptimumCheck:

@@ -23,7 +23,7 @@ from autode._execution.runner import (
 )
 from autode._execution.tasks import Outcome, Task, pack
 from autode._plugins.registry import BUILT_IN, Registry
-from autode._pool import ONE_THREAD_ENVIRONMENT, Died, Pool
+from autode._pool import ONE_THREAD_ENVIRONMENT, Pool, WorkerDied
 
 _log = logging.getLogger(__name__)
 
@@ -49,19 +49,18 @@ class LocalWorkers:
         with self._lock:
             return partial(WatchedRunner, self._shipment, deepcopy(self._patience))
 
-    def _settle(self, task: Task, answer: Outcome | Hung | Died) -> Outcome:
-        if answer == Died(TIMER_SIGNAL) and (suspects := suspects_in(task, self._foreign)):
+    def _settle(self, task: Task, answer: Outcome | Hung | Exception) -> Outcome | Exception:
+        if isinstance(answer, WorkerDied):
+            (ending,) = answer.args
+            if ending != TIMER_SIGNAL or not (suspects := suspects_in(task, self._foreign)):
+                return Outcome([], f"The worker process died while running this task ({ending}).")
             culprit = " or ".join(suspects)
             answer = Hung(culprit, self._patience.seconds_for(culprit))
-        if isinstance(answer, Died):
-            return Outcome(
-                [], f"The worker process died while running this task ({answer.ending})."
-            )
         with self._lock:
             if isinstance(answer, Hung):
                 self._patience.hangs[normal_form(answer.operator)] += 1
                 return hang_outcome(answer.operator, f"did not return within {answer.seconds:g} s")
-            if not answer.crash:
+            if isinstance(answer, Outcome) and not answer.crash:
                 self._patience.finishers |= names_in(task)
         return answer
 

@@ -1,10 +1,10 @@
 """`autode.minimize`."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,31 +12,28 @@ from scipy.optimize import OptimizeResult
 
 from autode._errors import UsageError
 from autode._minimize.checkpoint import Checkpoint
-from autode._minimize.evaluations import CallRules, CutShort, evaluating
+from autode._minimize.evaluations import CutShort, Evaluator
 from autode._minimize.minimisation import Minimisation
 from autode._minimize.polish import Polish, Polisher
-from autode._minimize.results import conclude, take_feasible
+from autode._minimize.results import conclude
 from autode._minimize.scipy_options import ScipyOptions, strategy_available
 from autode._minimize.stopping import StoppingRules, read_callback
 from autode._minimize.user_problem import (
     Domain,
-    UserProblem,
+    as_called,
     budget_in,
-    free_variables,
     kept_for_noise,
     read_facts,
     read_problem,
     seed_from,
 )
-from autode._minimize.workers import worker_count
-from autode._optimizers.config import Config, ConfigLike, is_schedule, resolve
+from autode._minimize.workers import points_at_once
+from autode._optimizers.config import ConfigLike, is_schedule, resolve
 from autode._optimizers.config.keys import MAX_BUDGET
-from autode._optimizers.config.presets import Facts
 from autode._optimizers.config.resolution import warn_of_ineffective
 from autode._optimizers.engine.run import batch_sizes, prepare
 from autode._problems.bounds import read_pairs, read_points
 from autode._problems.noise import kept_for_race
-from autode._problems.objective import read_timeout
 from autode._record.runs import warn_of_undercut
 
 _POLISH_SHARE = 10  # one part in ten of the budget
@@ -164,211 +161,111 @@ def minimize(
     options = ScipyOptions.read(scipy_options, ["bounds", "args", *(minimize.__kwdefaults__ or ())])
     if seed is not None and options.rng is not None:
         raise UsageError("Both seed and rng were given. They mean the same, so give one.")
-    if as_method or hasattr(bounds, "lb"):
-        bounds = _for_each_variable(bounds, x0)
-    domain = Domain(bounds, integrality, scale, constraints)
-    given = read_problem(fun, args, bool(vectorized), domain)
-    given = _as_called(given, bool(noisy), evaluation_timeout, checkpoint is not None, workers)
-    box = given.box
+    if (as_method or hasattr(bounds, "lb")) and bounds is not None and x0 is not None:
+        pairs = read_pairs(bounds)  # scipy lets a single pair stand for all of x0's variables
+        bounds = pairs if len(pairs) > 1 else np.tile(pairs, (np.atleast_1d(x0).shape[-1], 1))
+    domain, count = Domain(bounds, integrality, scale), points_at_once(workers)
+    given = read_problem(fun, args, bool(vectorized), domain, constraints)
+    is_spread = callable(workers) or count > 1
+    given = as_called(given, bool(noisy), evaluation_timeout, checkpoint is not None, is_spread)
+    box, noisy = given.box, given.noisy
     if as_method:  # x0 is compulsory there, and scipy's own methods move it into the box
         x0 = box.nearest(read_points(x0, len(box.lower), "x0"))
-    rules = StoppingRules(
-        target=target,
-        time_limit=time_limit,
-        maxiter=options.maxiter,
-        tol=options.tol,
-        atol=options.atol,
-        callback=read_callback(callback, as_method),
-        disp=bool(options.disp),
-    )
-    polish = _polish_for(given, options.polish, bool(cache))
-    if worker_count(workers) > 1 and given.as_is is not None and not callable(workers):
-        workers = 1  # our own problems are quicker than a message
-    at_once = worker_count(workers) if batch_size is None else batch_size
-    facts = read_facts(box, budget, given.noisy, at_once)
-    how = CallRules.read(cache, on_error, given.timeout, constraint_budget)
-    seed = options.rng if seed is None else seed
+    if given.as_is is not None and not callable(workers):
+        workers = count = 1  # our own problems are quicker than a message
+    facts = read_facts(box, budget, noisy, count if batch_size is None else batch_size)
+    rules = StoppingRules(target, time_limit, read_callback(callback, as_method), options)
+    polish = bool(given.constraints and not noisy) if options.polish is None else options.polish
+    if noisy and (cache or polish):
+        raise UsageError(
+            "noisy=True goes with neither cache nor polish, which both trust a single value. "
+            "Leave them out."
+        )
+    seed, is_chosen = options.rng if seed is None else seed, config not in (None, "default")
 
     with strategy_available(options.strategy) as strategy, ExitStack() as stack:
         complete = options.config(config, box, facts, bool(given.constraints))
         warn_of_ineffective(config, complete)
-        record = None
-        if checkpoint is not None:
-            record = stack.enter_context(closing(Checkpoint(checkpoint)))
+        record = None if checkpoint is None else Checkpoint(checkpoint)
         if record and record.header:  # what the call leaves open is as it was the first time
             seed = seed if isinstance(seed, Integral) else record.header.seed
-            if config in (None, "default") and not record.header.is_chosen:
-                complete = resolve(record.header.config)
+            complete = complete if is_chosen else resolve(record.header.config)
         seed = seed_from(seed)
-        _, size, largest = batch_sizes(complete, free_variables(box))
-        budgets = _budgets(given, complete, facts, budget, rules.maxiter, largest, bool(polish))
-        if record and record.header and record.header.settings["budget"] == str(budgets.whole):
-            budgets = budgets._replace(search=record.header.search_budget)
+        _, size, largest = batch_sizes(complete, facts.dim)
         starts = options.starts(x0, box, size, seed)
+
+        # The search leaves some evaluations for polishing, or for evaluating again.
+        may_be_noisy = noisy or not given.is_benchmark
+        if budget is None and rules.maxiter is not None and rules.maxiter < np.inf:
+            searched = budget_in(box, min((int(rules.maxiter) + 1) * largest, MAX_BUDGET))
+            kept = kept_for_race(searched) if noisy else bool(polish) * _SCIPY_POLISH_LIMIT
+        else:
+            for_polish = min(facts.budget // _POLISH_SHARE, _SCIPY_POLISH_LIMIT)
+            kept = for_polish if polish else kept_for_noise(complete, facts) * may_be_noisy
+            searched = facts.budget - kept
+
         if record:
-            settings = _settings(given, budgets.whole, starts, options, bool(polish))
-            is_chosen = config not in (None, "default")
-            functions = [given.call, *(each.fun for each in given.constraints)]
-            record.begin(seed, complete, is_chosen, budgets.search, settings, functions)
-        evaluator = stack.enter_context(evaluating(given, workers, facts.batch_size, how, record))
+            stack.callback(record.close)
+            settings = {"budget": searched + kept, "x0": starts, "config": is_chosen}
+            by_scipy = {"polish": bool(polish), "options from scipy": options.shaping_the_search}
+            record.begin(given, seed, complete, settings | by_scipy)
+        evaluator = Evaluator(
+            given, workers, facts.batch_size, record, bool(cache), on_error, constraint_budget
+        )
+        stack.callback(evaluator.close)
+        if record:
+            record.verify(evaluator.unrecorded, noisy)
         if progress and not is_schedule(complete):  # whose slices compile as they begin
             prepare([complete], progress=True)
         run = Minimisation(
             given,
             evaluator,
             complete,
-            budget=budgets.search,
+            starts,
+            budget=searched,
             seed=seed,
-            starts=starts,
             has_target=target is not None,
             has_tolerance=options.has_tolerance,
-            time_limit=rules.time_limit and rules.time_limit * (1 - _TIME_FOR_RACE * given.noisy),
+            checks_for_noise=may_be_noisy and not (kept or noisy),
+            time_limit=rules.time_limit and rules.time_limit * (1 - _TIME_FOR_RACE * noisy),
         )
         stack.callback(lambda: run.search.close())
         strategy.problem = run.problem
-        outcome, stopped_by = _finish(run, rules, polish, budgets, progress)
-    if not given.noisy:
+        outcome, stopped_by = _finish(run, rules, polish, kept, progress)
+    if not noisy:
         warn_of_undercut(run.problem.name, outcome.fun, given.f_opt)
     unmet = rules.unmet(stopped_by, outcome.fun) if box.free.any() or target is not None else None
     return conclude(outcome, None if given.is_benchmark else box, stopped_by, unmet)
 
 
-def _as_called(
-    given: UserProblem, noisy: bool, timeout: Any, has_checkpoint: bool, workers: Any
-) -> UserProblem:
-    """The problem with the arguments that say how it is to be called."""
-    timeout = given.timeout if timeout is None else read_timeout(timeout)
-    is_watched = has_checkpoint or timeout is not None
-    is_spread = callable(workers) or worker_count(workers) > 1
-    if given.counts_calls and (is_spread or is_watched):
-        raise UsageError(
-            "An ioh or cocoex problem counts and logs its own evaluations, so they cannot be "
-            "spread over workers, timed or taken from a checkpoint. Use workers=1, and leave "
-            "evaluation_timeout and checkpoint out."
-        )
-    as_is = None if noisy or is_watched else given.as_is
-    return given._replace(noisy=noisy or given.noisy, timeout=timeout, as_is=as_is)
-
-
-def _polish_for(given: UserProblem, polish: bool | Polisher | None, cache: bool) -> bool | Polisher:
-    if given.noisy and (cache or polish):
-        raise UsageError(
-            "noisy=True goes with neither cache nor polish, which both trust a single value. "
-            "Leave them out."
-        )
-    return bool(given.constraints and not given.noisy) if polish is None else polish
-
-
-class _Budgets(NamedTuple):
-    whole: int
-    search: int  # the rest is for polishing, or for evaluating again
-
-
-def _budgets(
-    given: UserProblem,
-    complete: Config,
-    facts: Facts,
-    budget: Any,
-    maxiter: float | None,
-    population: int,
-    polishes: bool,
-) -> _Budgets:
-    if budget is None and maxiter is not None and maxiter < np.inf:
-        search = budget_in(given.box, min((int(maxiter) + 1) * population, MAX_BUDGET))
-        rest = kept_for_race(search) if given.noisy else polishes * _SCIPY_POLISH_LIMIT
-        return _Budgets(search + rest, search)
-    whole = facts.budget
-    if polishes:
-        return _Budgets(whole, whole - min(whole // _POLISH_SHARE, _SCIPY_POLISH_LIMIT))
-    is_exact = given.is_benchmark and not given.noisy
-    return _Budgets(whole, whole - (0 if is_exact else kept_for_noise(complete, facts)))
-
-
-def _settings(
-    given: UserProblem,
-    budget: int,
-    starts: np.ndarray | None,
-    options: ScipyOptions,
-    polishes: bool,
-) -> dict[str, object]:
-    """What a checkpoint must share with the call that goes on from it, besides seed and config."""
-    box = given.box
-    return {
-        "bounds": [box.lower, box.upper],
-        "integrality": box.integer,
-        "scale": box.scales,
-        "budget": budget,
-        "polish": polishes,
-        "x0": starts,
-        "constraints": [[each.lower, each.upper] for each in given.constraints],
-        "noisy": given.noisy,
-        "options from scipy": options.shaping_the_search,
-    }
-
-
 def _finish(
-    run: Minimisation,
-    rules: StoppingRules,
-    polish: bool | Polisher,
-    budgets: _Budgets,
-    progress: bool,
+    run: Minimisation, rules: StoppingRules, polish: bool | Polisher, kept: int, progress: bool
 ) -> tuple[OptimizeResult, str]:
-    """Search, then polish or evaluate again. Returns the outcome, and what stopped the search."""
+    """Search, then use the `kept` evaluations. Returns the outcome, and what stopped the search."""
     evaluator, noisy, outcome = run.evaluator, run.given.noisy, None
-    constraint_limit = evaluator.constraint_limit
+    whole, constraint_limit = run.search.budget + kept, evaluator.constraint_limit
     try:
         if polish or noisy:
             evaluator.constraint_limit *= 1 - 1 / _POLISH_SHARE
-        with _reporter(run, budgets.search if polish else budgets.whole, progress) as report:
-            stopped_by = rules.run(run, report)
-            outcome, evaluator.constraint_limit = run.outcome(), constraint_limit
-            if noisy:
+        stopped_by = rules.run(run, progress, 0 if polish else kept)
+        outcome, spent = run.outcome(), run.search.spent
+        evaluator.constraint_limit = constraint_limit
+        with suppress(CutShort):
+            if stopped_by in ("exhausted", "unbounded"):
+                pass
+            elif noisy:
                 evaluator.deadline += (rules.time_limit or 0) * _TIME_FOR_RACE
-            _after_search(run, outcome, stopped_by, polish, budgets)
+                is_early = spent < run.search.budget
+                run.race(outcome, min(kept, kept_for_race(spent) + 1) if is_early else kept)
+            elif polish and stopped_by not in ("target", "time_limit"):
+                Polish(outcome, run, whole - spent).run(polish if callable(polish) else None)
+            elif kept and not polish and stopped_by in ("budget", "target"):
+                run.check_for_noise(outcome)
     except BaseException as error:
         ending = "interrupt" if isinstance(error, KeyboardInterrupt) else "exception"
-        _attach(conclude(_counted(outcome or run.outcome(), run, budgets), None, ending), error)
+        _attach(conclude(run.completed(outcome or run.outcome(), whole), None, ending), error)
         raise
-    return _counted(outcome, run, budgets), stopped_by
-
-
-def _after_search(
-    run: Minimisation,
-    outcome: OptimizeResult,
-    stopped_by: str,
-    polish: bool | Polisher,
-    budgets: _Budgets,
-) -> None:
-    spent, kept = run.search.spent, budgets.whole - budgets.search
-    if stopped_by in ("exhausted", "unbounded"):
-        return
-    if run.given.noisy:
-        is_early = spent < budgets.search
-        with suppress(CutShort):
-            run.race(outcome, min(kept, kept_for_race(spent) + 1) if is_early else kept)
-    elif polish and stopped_by not in ("target", "time_limit"):
-        Polish(outcome, run, budgets.whole - spent).run(polish if callable(polish) else None)
-    elif kept and not polish and stopped_by in ("budget", "target"):
-        run.check_for_noise(outcome)
-
-
-def _counted(outcome: OptimizeResult, run: Minimisation, budgets: _Budgets) -> OptimizeResult:
-    """The outcome with all that the evaluator knows."""
-    failures, checkpoint = run.evaluator.failures, run.evaluator.checkpoint
-    on_record = checkpoint.best() if checkpoint and not run.given.noisy else None
-    if on_record and on_record[1] < outcome.fun:  # only if the run has taken another way
-        take_feasible(outcome, *on_record, run.given.f_opt)
-    outcome.update(
-        budget=budgets.whole,
-        exception_count=failures.exceptions,
-        timeout_count=failures.timeouts,
-        first_exception=failures.first_exception,
-    )
-    if run.constraints is not None:
-        outcome.constr_nfev = list(run.evaluator.constraint_counts)
-    if run.given.noisy:
-        outcome.setdefault("fun_error", np.nan)
-    return outcome
+    return run.completed(outcome, whole), stopped_by
 
 
 def _attach(so_far: OptimizeResult, error: BaseException) -> None:
@@ -381,31 +278,3 @@ def _attach(so_far: OptimizeResult, error: BaseException) -> None:
         note += " The attribute `result` of this exception has the rest."
     if so_far.fun < np.inf:
         error.add_note(note)
-
-
-def _for_each_variable(bounds: Any, x0: Any) -> Any:
-    """scipy lets a single pair stand for all of x0's variables."""
-    if bounds is None or x0 is None or len(pairs := read_pairs(bounds)) > 1:
-        return bounds
-    return np.tile(pairs, (np.atleast_1d(x0).shape[-1], 1))
-
-
-@contextmanager
-def _reporter(run: Minimisation, total: int, enabled: bool) -> Iterator[Callable[[], None] | None]:
-    if not enabled:
-        yield None
-        return
-    from autode._progress import progress_bar
-
-    with progress_bar("Minimising", total) as bar:
-        shown = 0
-
-        def report() -> None:
-            nonlocal shown
-            bar.set_status(f"best {run.best_value:.8g}")
-            bar.advance(run.search.spent - shown)
-            shown = run.search.spent
-
-        yield report
-        report()
-        bar.advance(total - shown if shown == run.search.budget else 0)

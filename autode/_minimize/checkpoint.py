@@ -16,11 +16,21 @@ from pathlib import Path
 import numpy as np
 
 from autode._errors import UsageError
+from autode._minimize.user_problem import UserProblem
 from autode._optimizers.config import Config, resolve
-from autode._problems.fingerprint import contents_of, file_digest
-from autode._problems.isolation import Answer, EvaluationTimeout, Failure
+from autode._pool import TimedOut
+from autode._problems.contents import ContentReader, file_digest, lasting_digest
+from autode._problems.isolation import Answer, Failure
 from autode._problems.objective import Call
-from autode._record.stored import FORMAT_VERSION, Stored, check_format_version, checked, dumps
+from autode._record.keys import json_digest
+from autode._record.stored import (
+    FORMAT_VERSION,
+    JsonObject,
+    Stored,
+    check_format_version,
+    checked,
+    dumps,
+)
 from autode._record.writing import Journal
 
 _FIRST_BYTES = b'{"autode":"checkpoint"'
@@ -36,8 +46,6 @@ class CheckpointHeader(Stored):
     format_version: int
     seed: int
     config: Config
-    is_chosen: bool  # the user gave the configuration
-    search_budget: int
     settings: dict[str, str]  # the other arguments that decide the run, as JSON
     contents: str  # a digest of the functions' code and data
 
@@ -84,7 +92,7 @@ class Checkpoint:
         try:
             function, point = int(str(entry.get("constraint", -1))) + 1, np.array(entry["x"], float)
             if "exception" in entry or "timeout" in entry:
-                error = EvaluationTimeout() if "timeout" in entry else Exception()
+                error = TimedOut() if "timeout" in entry else Exception()
                 answer = Failure(error, str(entry.get("exception")))
             else:
                 answer = np.array(entry["value"], float).tolist()
@@ -95,20 +103,20 @@ class Checkpoint:
         self._recorded.append((function, point, answer))
         self._unused.setdefault((function, point.tobytes()), deque()).append(answer)
 
-    def begin(
-        self,
-        seed: int,
-        config: Config,
-        is_chosen: bool,
-        search_budget: int,
-        settings: Mapping[str, object],
-        functions: object,
-    ) -> None:
+    def begin(self, given: UserProblem, seed: int, config: Config, settings: JsonObject) -> None:
         """Write the first line, or refuse a run that differs from the one that it describes."""
-        contents = contents_of(functions)
+        reader = ContentReader()
+        content = reader.read([given.call, *(each.fun for each in given.constraints)])
+        tables = [each.digest for each in reader.left_out() if each.is_table]
+        digest = json_digest(
+            repr([lasting_digest(content, content), tables, reader.named_variables()])
+        )
+        box, limits = given.box, [[each.lower, each.upper] for each in given.constraints]
+        settings |= {"bounds": box[:2], "integrality": box.integer, "scale": box.scales}
+        settings |= {"constraints": limits, "noisy": given.noisy}
         texts = {name: dumps(value) for name, value in settings.items()}
         if self.header is None:
-            run = seed, config, is_chosen, search_budget, texts, contents.digest
+            run = seed, config, texts, digest
             self._journal.append(CheckpointHeader("checkpoint", FORMAT_VERSION, *run))
         else:
             differing = [name for name in texts if texts[name] != self.header.settings.get(name)]
@@ -117,11 +125,11 @@ class Checkpoint:
             if differing:
                 raise self._refusal(f"a run that differs in its {' and '.join(differing)}")
         if not self._recorded:
-            self._named_files = {name: file_digest(name) for name in contents.files}
+            self._named_files = {name: file_digest(name) for name in reader.named_files()}
             self._named_files.pop(str(self.path), None)
         has_same_files = all(file_digest(name) == was for name, was in self._data_files.items())
-        is_same = self.header is None or contents.digest == self.header.contents
-        self._is_in_doubt = not (is_same and has_same_files) or contents.unread
+        is_same = self.header is None or digest == self.header.contents
+        self._is_in_doubt = not (is_same and has_same_files) or bool(reader.unread)
 
     def verify(self, evaluate: Callable[[int, np.ndarray], np.ndarray], noisy: bool) -> None:
         """If code or data have changed, refuse functions that no longer give a value on record."""

@@ -2,6 +2,7 @@
 
 import math
 from time import monotonic
+from typing import Any
 
 import numpy as np
 from numba.extending import is_jitted
@@ -9,6 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from autode._minimize.evaluations import CutShort, Evaluator
 from autode._minimize.results import (
+    ends_with_a_check,
     glance_at,
     outcome_of,
     take_feasible,
@@ -19,12 +21,15 @@ from autode._minimize.user_problem import UserProblem
 from autode._optimizers.config import Config
 from autode._optimizers.engine.run import Search
 from autode._problems.base import Problem
+from autode._problems.bounds import read_starts
 from autode._problems.constrained import ConstrainedProblem, values_of
-from autode._problems.constraints import Constraints
+from autode._problems.equalities import examined
+from autode._problems.function import FunctionProblem
 from autode._problems.noise import Leaders, race_on
 
 QUICK_SECONDS = 0.005  # how long the engine may run before the clock and Ctrl-C are seen
 _RECENT_A_VARIABLE, _FEWEST_RECENT = 15, 30  # as in scipy's population
+_LONGEST_CHECKED_BATCH = 2000
 
 
 class Minimisation:
@@ -39,70 +44,85 @@ class Minimisation:
         given: UserProblem,
         evaluator: Evaluator,
         config: Config,
-        *,
-        budget: int,
-        seed: int,
         starts: np.ndarray | None,
+        *,
         has_target: bool,
         has_tolerance: bool,
+        checks_for_noise: bool,
         time_limit: float | None,
+        **budget_and_seed: Any,
     ) -> None:
         self.given, self.evaluator, self._starts = given, evaluator, starts
-        call, is_timed = given.call, time_limit is not None
+        call, is_compiled = given.call, is_jitted(given.call.fun)
         self._has_population = "population_size" in config
         self._keeps_recent = given.noisy or (has_tolerance and not self._has_population)
         is_plain = evaluator.is_plain and not (given.constraints or self._keeps_recent)
         # Compiled code cannot see the clock, so it takes over only once it has proved quick.
-        self._on_trial = is_plain and is_timed and is_jitted(call.fun) and not call.vectorized
-        direct = is_plain and not self._on_trial and (call.vectorized or is_jitted(call.fun))
-        self.constraints: Constraints | None = None
+        self._on_trial = is_plain and is_compiled and time_limit is not None and not call.vectorized
+        is_direct = is_plain and not self._on_trial and (call.vectorized or is_compiled)
         with evaluator.probing(time_limit):
-            if given.constraints:
-                calls = evaluator.constraint_calls
-                self.constraints = Constraints(given.constraints, calls, given.box)
-            problem, first = given.for_engine(
-                call if direct else evaluator, self.constraints, starts
-            )
+            problem, first = self._for_engine(call if is_direct else evaluator)
         started = monotonic()
-        self.search = Search(
+        self.search = search = Search(
             problem,
             config,
-            budget=budget,
-            seed=seed,
             starts=first,
             stop_at_target=False if has_target or given.noisy else None,
             native=not self._keeps_recent,
+            **budget_and_seed,
         )
         evaluator.deadline += monotonic() - started  # compiling is no part of the time limit
+        self._checks_for_noise = checks_for_noise and not (is_plain and is_compiled)
+        checked = min(search.budget // 10, _LONGEST_CHECKED_BATCH) * self._checks_for_noise
+        self._watched_from = 0 if self._keeps_recent else search.budget - checked
         self._leaders = Leaders.none_yet(problem)
         dim = len(problem.search_lower)
         self._recent_count = max(_RECENT_A_VARIABLE * dim, _FEWEST_RECENT)
         self._recent = np.empty((0, dim)), np.empty(0)
 
+    def _for_engine(self, call: Any) -> tuple[Problem, np.ndarray]:
+        """What the engine searches, and the starts in its coordinates."""
+        given = self.given
+        if given.as_is is not None:
+            return given.as_is, read_starts(self._starts, given.box)
+        problem = FunctionProblem(call, given.box, self._starts, f_opt=given.f_opt)
+        if given.constraints:
+            constraints = examined(given.constraints, self.evaluator.constraint_calls, given.box)
+            problem = ConstrainedProblem(call, constraints, self._starts, f_opt=given.f_opt)
+        return problem, problem.starts
+
     def step(self, evaluations: int) -> None:
         """As `Search.step`. An exception is raised once the search has the values before it."""
         started = monotonic() if self._on_trial else 0
         try:
-            if self._keeps_recent:
-                self._watched_step()
+            if (unwatched := self._watched_from - self.search.spent) > 0:
+                self.search.step(min(evaluations, unwatched))
             else:
-                self.search.step(evaluations)
+                self._watched_step()
         except CutShort:
             pass
         self.evaluator.raise_what_waits()
         if self._on_trial and monotonic() - started < QUICK_SECONDS:
             self._on_trial = False
-            problem, _ = self.given.for_engine(self.given.call, None, self._starts)
-            self.search = Search.restored(problem, self.search.saved())
+            self.search = Search.restored(self._for_engine(self.given.call)[0], self.search.saved())
 
     def _watched_step(self) -> None:
-        if not len(points := self.search.ask().copy()):
+        """One generation, whose points and values pass through here."""
+        search = self.search
+        if not len(points := search.ask().copy()):
             return
-        values = self.problem.evaluate(points)
-        self.search.tell(values)
-        self._leaders.note(points, values)
-        (earlier, their_values), kept = self._recent, -self._recent_count
-        self._recent = np.vstack([earlier, points])[kept:], np.append(their_values, values)[kept:]
+        if is_check := self._checks_for_noise and ends_with_a_check(search, points):
+            points[-1] = search.best_x
+        values = np.array(self.problem.evaluate(points))
+        if is_check:
+            warn_if_noisy(search.best_value, values[-1], search.result().trace)
+            values[-1] += math.inf  # for the point that gave up its place
+        search.tell(values)
+        if self._keeps_recent:
+            self._leaders.note(points, values)
+            both = zip(self._recent, (points, values), strict=True)
+            points, values = (np.concatenate(each)[-self._recent_count :] for each in both)
+            self._recent = points, values
 
     @property
     def problem(self) -> Problem:
@@ -141,61 +161,66 @@ class Minimisation:
         members, ranks = self.search.population() if self._has_population else self._recent
         if not self._has_population and len(members) < self._recent_count:
             return None
-        return members, ranks if self.constraints is None else values_of(ranks)
+        return members, values_of(ranks) if self.given.constraints else ranks
 
     def glance(self) -> OptimizeResult:
-        return self._translated(glance_at(self.search))
+        """The part of the result that is cheap enough for every generation."""
+        glance = self._translated(glance_at(self.search))
+        glance.nfev += self.evaluator.extra_calls
+        return glance
 
     def outcome(self) -> OptimizeResult:
-        """The result of the search, which ends here. Further evaluations are added to it."""
-        evaluator, outcome = self.evaluator, self._translated(outcome_of(self.search))
-        outcome.nan_count -= evaluator.repeated_nans
-        outcome.history["spent"][-1] -= evaluator.abandoned
-        evaluator.abandoned = 0
+        """The result of the search, which ends here. Further evaluations may improve it."""
+        outcome = self._translated(outcome_of(self.search))
+        outcome.history["spent"][-1] -= self.evaluator.abandoned
+        self.evaluator.cut_by = None
         return outcome
 
-    def further_values(self, outcome: OptimizeResult, points: np.ndarray) -> np.ndarray:
-        """The values of feasible points after the search, with NaN where a call did not end.
-
-        The caller takes them in, and then lets the evaluator raise what waits.
-        """
-        evaluator = self.evaluator
-        repeats, repeated_nans = evaluator.repeats, evaluator.repeated_nans
-        values = evaluator.values(points)
-        ended = [value for value in values if value is not None]
-        outcome.nfev += len(ended) - (evaluator.repeats - repeats)
-        outcome.nan_count += sum(map(math.isnan, ended)) - (evaluator.repeated_nans - repeated_nans)
-        if len(ended) < len(values):
-            evaluator.cut_by = "time_limit"
-        return np.array(values, dtype=float)
+    def _translated(self, outcome: OptimizeResult) -> OptimizeResult:
+        if isinstance(problem := self.problem, ConstrainedProblem):
+            unknown = np.full(len(problem.constraints.lower), math.inf)
+            x, fun, violations = problem.best or (outcome.x, math.inf, unknown)
+            translate_ranks(outcome, problem.constraints.split(violations.copy()))
+            outcome.update(x=x.copy(), fun=fun, nfev=outcome.nfev - problem.refused)
+        return outcome
 
     def race(self, outcome: OptimizeResult, allowance: int) -> None:
         """Choose the point to answer with under noise, and measure it afresh."""
         evaluator = self.evaluator
-        evaluator.cut_by = None
         race = race_on(self.problem, self._leaders, self.search.estimate, allowance)
         while race and not evaluator.cut_by and len(points := race.ask()):
-            race.tell(self.further_values(outcome, points))
+            race.tell(evaluator.values(points))
             if found := race.estimate():
-                take_feasible(outcome, found.x, found.mean, self.given.f_opt)
+                take_feasible(outcome, found.x, found.mean)
                 outcome.fun_error = found.standard_error
             evaluator.raise_what_waits()
 
     def check_for_noise(self, outcome: OptimizeResult) -> None:
         """Evaluate the best point once more."""
         if not outcome.get("maxcv"):
-            (again,) = self.further_values(outcome, np.array([outcome.x]))
+            (again,) = self.evaluator.values(np.array([outcome.x]))
             self.evaluator.raise_what_waits()
             outcome.history["spent"][-1] += 1
-            warn_if_noisy(outcome, again)
+            warn_if_noisy(outcome.fun, again, outcome.trace)
 
-    def _translated(self, outcome: OptimizeResult) -> OptimizeResult:
-        outcome.nfev -= self.evaluator.repeats + self.evaluator.abandoned
-        problem = self.problem
-        if isinstance(problem, ConstrainedProblem):
-            constraints = problem.constraints
-            unknown = np.full(len(constraints.lower), math.inf)
-            x, fun, violations = problem.best or (outcome.x, math.inf, unknown)
-            translate_ranks(outcome, constraints.split(violations.copy()))
-            outcome.update(x=x.copy(), fun=fun, nfev=outcome.nfev - problem.refused)
+    def completed(self, outcome: OptimizeResult, budget: int) -> OptimizeResult:
+        """The outcome with all that the evaluator knows."""
+        given, evaluator = self.given, self.evaluator
+        on_record = evaluator.checkpoint and not given.noisy and evaluator.checkpoint.best()
+        if on_record and on_record[1] < outcome.fun:  # only if the run has taken another way
+            take_feasible(outcome, *on_record)
+        outcome.update(
+            budget=budget,
+            nfev=outcome.nfev + evaluator.extra_calls,
+            nan_count=outcome.nan_count + evaluator.extra_nans,
+            exception_count=evaluator.failures.count(False),
+            timeout_count=evaluator.failures.count(True),
+            first_exception=evaluator.first_exception,
+        )
+        if given.f_opt is not None:
+            outcome.error = outcome.fun - given.f_opt
+        if given.constraints:
+            outcome.constr_nfev = list(evaluator.constraint_counts)
+        if given.noisy:
+            outcome.setdefault("fun_error", np.nan)
         return outcome

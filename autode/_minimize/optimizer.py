@@ -1,5 +1,6 @@
 """`autode.Optimizer`: ask for points, tell their values."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import wraps
@@ -12,6 +13,7 @@ from scipy.optimize import OptimizeResult
 from autode._errors import UsageError
 from autode._minimize.results import (
     conclude,
+    ends_with_a_check,
     outcome_of,
     own_ending,
     take_feasible,
@@ -25,15 +27,14 @@ from autode._optimizers.config.resolution import warn_of_ineffective
 from autode._optimizers.engine.run import Search
 from autode._problems.bounds import read_box, read_points, read_starts
 from autode._problems.constrained import ranks, translated_trace, values_of
-from autode._problems.function import BoxProblem
 from autode._problems.noise import Leaders, Race, race_on
 from autode._problems.objective import as_floats, as_values
+from autode._problems.scaling import BoxProblem
 from autode._problems.suite import whole_number
 from autode._record.stored import FORMAT_VERSION, check_format_version
 
-# What the pickles of earlier releases lack.
-_LATER_FIELDS: dict[str, Any] = {"scale": "linear", "best_violations": None, "infeasible": 0}
-_LATER_FIELDS |= {"kept": 0, "leaders": None, "race": None, "out": None, "told": {}}
+# The attributes that a pickle stores as they are, and what they are in one that lacks them.
+_STORED = {"x0": None, "best_violations": None, "infeasible": 0, "kept": 0, "checks_noise": False}
 # As shares of a variable's width: how far a point may be from an asked one and still be it, as
 # after a trip through a text file, and how far it may be and still look like it.
 _SAME, _ALIKE = 1e-6, 1e-2
@@ -109,12 +110,13 @@ class Optimizer:
         self._x0 = None if x0 is None else read_starts(x0, box)
         self._problem = BoxProblem(box, self._x0)
         self._kept = kept_for_noise(complete, facts)
+        self._checks_noise = not (self._kept or noisy)
         self._search = Search(
             self._problem,
             complete,
             budget=facts.budget - self._kept,
             seed=seed_from(seed),
-            starts=self._problem.scaling.starts,
+            starts=self._problem.starts,
             native=False,
         )
         warn_of_ineffective(config, self._search.config)
@@ -125,7 +127,7 @@ class Optimizer:
         # These hold places in the present batch.
         self._last_asked: Sequence[int] | None = None
         self._out: Sequence[int] = ()
-        self._told: dict[int, tuple[float, list[float] | None]] = {}  # a value, and its violations
+        self._told: dict[int, tuple[float, list[float] | None]] = {}  # a rank, and its violations
 
     @property
     def finished(self) -> bool:
@@ -180,27 +182,25 @@ class Optimizer:
             UsageError: If a point is not out, or the numbers do not fit. Nothing has changed then.
         """
         rows = self._rows_of_last_ask() if points is None else self._rows_of(points)
-        count = len(rows)
-        excesses = _read_violations(violations, count)
-        if excesses is not None and excesses.any():
-            listed: Any = [None] if values is None else values
-            if isinstance(listed, list | tuple) and len(listed) == count:
-                failed = [row.any() for row in excesses]
-                values = [np.nan if no else y for y, no in zip(listed, failed, strict=True)]
-        advice = "Give one for each point, in order, with NaN for a failure."
-        checked = as_values(values, count, "tell() was given", advice)
-        is_whole = isinstance(rows, range) and excesses is None and self._best_violations is None
-        if is_whole and count:  # the common case, which needs no bookkeeping
-            self._out, self._last_asked = (), None
-            self._take_batch(checked, None)
+        checked, excesses = _read_told(values, violations, count := len(rows))
+        if excesses is not None and self._best_violations is None:
+            self._best_violations = np.zeros(excesses.shape[1])
+        self._last_asked = None if count or points is None else self._last_asked
+        if self._best_violations is None and isinstance(rows, range) and count:
+            self._out = ()  # the common case, which needs no bookkeeping
+            self._take_batch(checked)
             return
+        if self._best_violations is not None:
+            checked = ranks(checked, np.zeros((count, 1)) if excesses is None else excesses)
+        if excesses is not None and self._race is None:
+            self._infeasible += int(excesses.any(axis=1).sum())
         limits = [None] * count if excesses is None else excesses.tolist()
         self._told.update(zip(rows, zip(checked.tolist(), limits, strict=True), strict=True))
         self._out = [row for row in self._out if row not in self._told]
-        self._last_asked = None if count or points is None else self._last_asked
-        if count and len(self._told) == len(self._race.ask() if self._race else self._search.ask()):
-            _, ranked, excesses = self._told_so_far()
-            self._take_batch(ranked, excesses if self._has_constraints else None)
+        if count and len(self._told) == len((self._race or self._search).ask()):
+            if self._race is None and (best := self._new_best()):
+                self._best_violations = best[2]
+            self._take_batch(np.array([rank for _, (rank, _) in sorted(self._told.items())]))
 
     def result(self) -> OptimizeResult:
         """The result so far, at any time, with the fields that `autode.minimize` gives."""
@@ -208,13 +208,10 @@ class Optimizer:
         outcome.budget += self._kept
         violations = self._best_violations
         if self._told and self._race is None:  # a batch that is told in part
-            rows, ranked, excesses = self._told_so_far()
-            first = np.fmin(ranked, np.inf).argmin()
-            outcome.nfev += int((~excesses.any(axis=1)).sum())
-            outcome.nan_count += int(np.isnan(ranked).sum())
-            if ranked[first] < outcome.fun:
-                outcome.x, outcome.fun = self._batch()[rows[first]], float(ranked[first])
-                violations = excesses[first] if self._has_constraints else None
+            outcome.nfev += len(self._told)
+            outcome.nan_count += sum(math.isnan(rank) for rank, _ in self._told.values())
+            if best := self._new_best():
+                outcome.x, outcome.fun, violations = self._batch()[best[0]], *best[1:]
         if violations is not None:
             translate_ranks(outcome, [violations.copy()])
             outcome.trace = translated_trace(outcome.trace)
@@ -222,27 +219,25 @@ class Optimizer:
             outcome.nfev -= self._infeasible
         if self._leaders is not None:
             outcome.fun_error = np.nan
-        if self._race is not None:
-            self._add_race(outcome, self._race)
+        if race := self._race:
+            values = [value for each in (*race.samples, race.fresh) for value in each]
+            outcome.nfev += len(values)
+            outcome.nan_count += sum(map(math.isnan, values))
+            if self._leaders is None and values:
+                outcome.history["spent"][-1] += 1
+                warn_if_noisy(outcome.fun, values[0], outcome.trace)
+            elif self._leaders is not None and (found := race.estimate()):
+                take_feasible(outcome, found.x, found.mean)
+                outcome.fun_error = found.standard_error
         ending = own_ending(self._search) if self.finished else None
         return conclude(outcome, self._problem.box, ending)
-
-    def _add_race(self, outcome: OptimizeResult, race: Race) -> None:
-        values = [value for each in (*race.samples, race.fresh) for value in each]
-        outcome.nfev += len(values)
-        outcome.nan_count += int(np.isnan(values).sum())
-        if self._leaders is None:
-            outcome.history["spent"][-1] += len(values)
-            for again in values:
-                warn_if_noisy(outcome, again)
-        elif found := race.estimate():
-            take_feasible(outcome, found.x, found.mean, None)
-            outcome.fun_error = found.standard_error
 
     def _batch(self) -> np.ndarray:
         """The points of the present batch, in the user's coordinates."""
         search = self._search
         if len(points := search.ask()):
+            if self._checks_noise and ends_with_a_check(search, points):
+                points = np.vstack([points[:-1], search.best_x])
             return self._problem.to_user(points)
         if self._race is None and self._kept and search.best_value > -np.inf:
             if self._leaders is not None:
@@ -251,36 +246,25 @@ class Optimizer:
                 self._race = Race.among(self._problem.to_user(search.best_x[np.newaxis]), 1)
         return self._race.ask() if self._race else np.empty((0, self._problem.dim))
 
-    @property
-    def _has_constraints(self) -> bool:
-        is_told = any(limits is not None for _, limits in self._told.values())
-        return is_told or self._best_violations is not None
+    def _new_best(self) -> tuple[int, float, np.ndarray | None] | None:
+        """The place, rank and violations of the best point that has been told, if it is a gain."""
+        rank, row = min((np.fmin(rank, np.inf), row) for row, (rank, _) in self._told.items())
+        if self._search.spent and not rank < self._search.best_value:
+            return None
+        if (before := self._best_violations) is None:
+            return row, float(rank), None
+        return row, float(rank), np.array(self._told[row][1] or np.zeros(len(before)))
 
-    def _told_so_far(self) -> tuple[list[int], np.ndarray, np.ndarray]:
-        """The places of the points that have values, in order, with their ranks and violations."""
-        rows = sorted(self._told)
-        values, limits = zip(*map(self._told.get, rows), strict=True)
-        if not self._has_constraints:
-            return rows, np.array(values), np.zeros((len(rows), 1))
-        excesses = np.zeros((len(rows), max(len(each or [0]) for each in limits)))
-        for excess, each in zip(excesses, limits, strict=True):
-            excess[: len(each or ())] = each or ()
-        return rows, ranks(np.array(values), excesses), excesses
-
-    def _take_batch(self, ranked: np.ndarray, excesses: np.ndarray | None) -> None:
+    def _take_batch(self, ranked: np.ndarray) -> None:
         search, self._told = self._search, {}
         if self._race is not None:
-            self._race.tell(ranked if excesses is None else values_of(ranked))
+            self._race.tell(ranked if self._best_violations is None else values_of(ranked))
             return
-        if excesses is not None:
-            first = np.fmin(ranked, np.inf).argmin()
-            if not search.spent or ranked[first] < search.best_value:
-                self._best_violations = excesses[first]
-            elif self._best_violations is None:
-                self._best_violations = np.zeros(excesses.shape[1])
-            self._infeasible += int(excesses.any(axis=1).sum())
         if self._leaders is not None:
             self._leaders.note(search.ask(), ranked)
+        elif self._checks_noise and ends_with_a_check(search, ranked):
+            warn_if_noisy(search.best_value, ranked[-1], search.result().trace)
+            ranked[-1] += np.inf  # for the point that gave up its place
         search.tell(ranked)
 
     def _rows_of_last_ask(self) -> Sequence[int]:
@@ -331,18 +315,17 @@ class Optimizer:
 
     def _are_points_first(self, first: Any, second: Any) -> bool:
         """Whether these are points and values, and not values and violations."""
-        points, values = self._as_points(first), as_floats(second)
         if second is None or not self._out:
             return False
+        points, values = self._as_points(first), as_floats(second)
+        may_be_points = self._best_violations is None  # once violations are told, it is clear
         if points is not None and values is not None and 0 < values.size == len(points):
             if self._problem.dim > 1:
                 return True  # no values and violations have these shapes
-            if np.ndim(first) == 2 and self._look_asked(
-                points, _ALIKE * (not self._has_constraints)
-            ):
+            if np.ndim(first) == 2 and self._look_asked(points, _ALIKE * may_be_points):
                 return True
         is_unclear = self._look_asked(points, _SAME) or self._look_asked(self._as_points(second), 0)
-        if is_unclear and not self._has_constraints:  # or else it is clear by now
+        if is_unclear and may_be_points:
             raise UsageError(
                 "tell(a, b) takes values and violations, but one of these looks like the points. "
                 "Name them: tell(values, points=points), or tell(values, violations=violations)."
@@ -356,18 +339,14 @@ class Optimizer:
         return all(self._distances(point, out).min() <= distance for point in points)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
+        return {name: getattr(self, f"_{name}") for name in _STORED} | {
             "format_version": FORMAT_VERSION,
             "bounds": self._problem.bounds,
             "integrality": self._problem.box.integer,
             "scale": self._problem.box.scales,
-            "x0": self._x0,
             "asked": None if self._last_asked is None else list(self._last_asked),
             "out": list(self._out),
             "told": dict(self._told),
-            "best_violations": self._best_violations,
-            "infeasible": self._infeasible,
-            "kept": self._kept,
             "leaders": self._leaders and asdict(self._leaders),
             "race": self._race and asdict(self._race),
             "search": self._search.saved(),
@@ -375,15 +354,14 @@ class Optimizer:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format_version(state, "This pickled Optimizer")
-        state = _LATER_FIELDS | state
+        vars(self).update({f"_{name}": state.get(name, usual) for name, usual in _STORED.items()})
         asked = state["asked"]  # a count before format 3, when a batch went out whole
         self._last_asked = list(range(asked)) if isinstance(asked, int) else asked
-        self._out = state["out"] or self._last_asked or ()
-        self._x0, self._told, self._kept = state["x0"], dict(state["told"]), state["kept"]
-        self._best_violations, self._infeasible = state["best_violations"], state["infeasible"]
-        self._leaders = state["leaders"] and Leaders(**state["leaders"])
-        self._race = state["race"] and Race(**state["race"])
-        box = read_box(state["bounds"], state["integrality"], state["scale"])
+        self._out = state.get("out", self._last_asked or ())
+        self._told = dict(state.get("told", {}))
+        self._leaders = Leaders(**state["leaders"]) if state.get("leaders") else None
+        self._race = Race(**state["race"]) if state.get("race") else None
+        box = read_box(state["bounds"], state["integrality"], state.get("scale"))
         self._problem = BoxProblem(box, self._x0)
         self._search = Search.restored(self._problem, state["search"])
 
@@ -394,16 +372,19 @@ class Optimizer:
         return f"<Optimizer: {search.spent} of {search.budget + self._kept} spent, best {best:g}>"
 
 
-def _read_violations(given: ArrayLike | None, count: int) -> np.ndarray | None:
-    """A row for each point, with 0 for a constraint that holds and inf for NaN."""
-    if given is None or not count:
-        return None
-    numbers = as_floats(given)
-    if numbers is not None and count == 1:
-        numbers = numbers.reshape(1, -1)
-    if numbers is None or numbers.ndim not in (1, 2) or len(numbers) != count:
-        raise UsageError(
-            f"violations must have shape ({count},) or ({count}, k): for each point, how far it "
-            f"breaks each constraint, or 0. It is {given!r:.80}."
-        )
-    return np.where(np.isnan(numbers), np.inf, np.maximum(numbers, 0)).reshape(count, -1)
+def _read_told(values: Any, violations: Any, count: int) -> tuple[np.ndarray, np.ndarray | None]:
+    """The values, and for each a row with 0 for a constraint that holds and inf for NaN."""
+    excesses = None
+    if violations is not None and count:
+        numbers = as_floats(violations)
+        if numbers is None or (count > 1 and (numbers.ndim not in (1, 2) or len(numbers) != count)):
+            raise UsageError(
+                f"violations must have shape ({count},) or ({count}, k): for each point, how far "
+                f"it breaks each constraint, or 0. It is {violations!r:.80}."
+            )
+        excesses = np.where(np.isnan(numbers), np.inf, np.maximum(numbers, 0)).reshape(count, -1)
+        listed = [None] if values is None else values
+        if isinstance(listed, list | tuple) and len(listed) == count:
+            values = [np.nan if row.any() else y for y, row in zip(listed, excesses, strict=True)]
+    advice = "Give one for each point, in order, with NaN for a failure."
+    return as_values(values, count, "tell() was given", advice), excesses

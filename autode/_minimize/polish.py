@@ -7,7 +7,6 @@ Ours first moves each point into the feasible region, by calls of the constraint
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -19,15 +18,15 @@ from autode._errors import UsageError
 from autode._minimize.evaluations import CutShort
 from autode._minimize.minimisation import Minimisation
 from autode._minimize.results import size_of_values, take_feasible, warn_if_noisy
-from autode._problems.bounds import Box
+from autode._problems.constrained import ConstrainedProblem
 from autode._problems.constraints import Constraints
 from autode._problems.objective import as_values
+from autode._problems.projection import Projection
 
 Polisher = Callable[..., OptimizeResult]
 
 _DIFFERENCE = 6e-6  # the cube root of the floats' precision suits second-order differences
 _EPSILON = float(np.finfo(float).eps)
-_MOST_STEPS = 30
 _FAR = 1e6  # an inequality this many times farther than the worst violation cannot matter
 
 ValuesAt = Callable[[np.ndarray], np.ndarray]
@@ -47,11 +46,11 @@ class Polish:
     """Improves `outcome` in place with up to `allowance` evaluations. Integers stay as they are."""
 
     def __init__(self, outcome: OptimizeResult, run: Minimisation, allowance: int) -> None:
-        self._outcome, self._run, self._given = outcome, run, run.given
+        self._outcome, self._run = outcome, run
         self._left, self._users_settings = allowance, np.geterr()
         self._seen: list[float] = []
         # Our methods see values in this unit, as the squares of tiny or vast ones are no floats.
-        exponent = math.frexp(size_of_values(outcome) or outcome.fun)[1]
+        exponent = math.frexp(size_of_values(outcome.trace) or outcome.fun)[1]
         self._unit = math.ldexp(0.5, exponent) if abs(exponent) > _ORDINARY_EXPONENT else 1.0
         box = run.given.box
         self._box = box._replace(
@@ -60,8 +59,9 @@ class Polish:
             integer=np.zeros_like(box.integer),
             log=box.log & ~box.integer,
         )
-        constraints = run.constraints
-        self._region = None if constraints is None else FeasibleRegion(constraints, self._box)
+        self._region = None
+        if isinstance(run.problem, ConstrainedProblem):
+            self._region = FeasibleRegion(run.problem.constraints, outcome.x)
 
     def run(self, polisher: Polisher | None) -> None:
         """Polish with the user's function, if there is one, and otherwise with ours."""
@@ -69,7 +69,7 @@ class Polish:
         if not self._box.free.any() or not (math.isfinite(outcome.fun) or outcome.get("maxcv")):
             return
         before = outcome.fun
-        with suppress(CutShort), np.errstate(all="ignore"):  # differences of infinite values
+        with np.errstate(all="ignore"):  # differences of infinite values
             gradient = self._with_ours() if polisher is None else self._with(polisher)
             if outcome.fun < before:
                 outcome.jac = gradient
@@ -115,7 +115,7 @@ class Polish:
             self._value_near,
             outcome.x.copy(),
             bounds=optimize.Bounds(box.lower, box.upper),
-            constraints=self._given.scipy_constraints,
+            constraints=self._run.given.scipy_constraints,
         )
         if not isinstance(found, OptimizeResult) or "x" not in found:
             raise UsageError(
@@ -129,7 +129,7 @@ class Polish:
         if point is not None and not np.array_equal(point, outcome.x):
             (value,) = self._values_at(point[np.newaxis]).tolist()
             if value < before:
-                take_feasible(outcome, point, value, self._given.f_opt)
+                take_feasible(outcome, point, value)
         return found.get("jac")
 
     def _value_near(self, x: ArrayLike) -> float:
@@ -147,15 +147,15 @@ class Polish:
         outcome, evaluator, asked = self._outcome, self._run.evaluator, len(points)
         if self._left <= 0 or outcome.fun == -math.inf:
             raise CutShort
-        points, evaluator.cut_by = points[: self._left], None
+        points = points[: self._left]
         self._left -= len(points)
         with np.errstate(**self._users_settings):
-            values = np.fmin(self._run.further_values(outcome, points), math.inf)
+            values = np.fmin(evaluator.values(points), math.inf)
         if not self._seen and np.array_equal(points[0], outcome.x):
-            warn_if_noisy(outcome, values[0])
+            warn_if_noisy(outcome.fun, values[0], outcome.trace)
         self._seen += values.tolist()
         if values.min() < outcome.fun:
-            take_feasible(outcome, points[values.argmin()], float(values.min()), self._given.f_opt)
+            take_feasible(outcome, points[values.argmin()], float(values.min()))
         evaluator.raise_what_waits()
         if evaluator.cut_by or len(points) < asked:
             raise CutShort
@@ -169,78 +169,45 @@ class Inequalities(NamedTuple):
     needs: np.ndarray
 
 
-class FeasibleRegion:
-    """The constraints and the box as linear inequalities near a point, and the way back inside.
+class FeasibleRegion(Projection):
+    """The projection onto all constraints, by steps that keep each inequality in view."""
 
-    A step has a coordinate for each free variable, in units that `centre_on` chooses.
-    """
+    def __init__(self, constraints: Constraints, centre: np.ndarray) -> None:
+        everything = np.ones(len(constraints.lower), dtype=bool)
+        super().__init__(constraints, everything, constraints.box.local_units(centre))
+        self._aims, self.dim = (self._lower, self._upper), len(self._moving)
 
-    def __init__(self, constraints: Constraints, box: Box) -> None:
-        self._constraints, self._box, self._free = constraints, box, box.free
-        self.dim = int(self._free.sum())
-        self._units = box.widths[self._free]
+    def nearest(self, x: np.ndarray, slopes: np.ndarray | None = None) -> np.ndarray | None:
+        """A feasible point near `x`, or None. `slopes` are those of a point nearby."""
+        points = np.array([x])
+        return points[0] if self.move(points, slopes)[0] else None
 
-    def centre_on(self, x: np.ndarray) -> None:
-        self._units = self._box.local_units(x)[self._free]
-
-    def moved(self, x: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        along_axes = np.zeros((*steps.shape[:-1], len(x)))
-        along_axes[..., self._free] = steps * self._units
-        return self._box.moved(x, along_axes)
-
-    def step_between(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        return (self._box.on_axes(end) - self._box.on_axes(start))[..., self._free] / self._units
+    def linearised(self, x: np.ndarray) -> tuple[np.ndarray, Inequalities]:
+        """The constraints' slopes at `x`, and the limits on a step from there."""
+        values = self._values(x[np.newaxis])
+        (slopes,) = self._slopes(x[np.newaxis], values)
+        return slopes, self._inequalities(x, values[0], slopes, 0)
 
     def in_users_units(self, gradient: np.ndarray, x: np.ndarray) -> np.ndarray:
         full = np.zeros(len(x))
-        full[self._free] = gradient / self._units
+        full[self._moving] = gradient / self._units
         return full / np.where(self._box.log, x, 1)
 
-    def jacobian(self, x: np.ndarray) -> np.ndarray:
-        """The constraints' slopes at `x`, from second-order differences within the box."""
-        down, up = (abs(self.step_between(x, bound)) for bound in self._box[:2])
-        longest = max(_DIFFERENCE, self._constraints.rounding ** (1 / 3) / 3)
-        lengths = np.minimum(longest, np.maximum(down, up) / 2) * np.where(up > down, 1, -1)
-        steps = np.vstack([np.diag(lengths), np.diag(2 * lengths), np.zeros(self.dim)])
-        values = self._constraints.values(self.moved(x, steps))
-        near, far = np.split(values[:-1] - values[-1], 2)
-        return (4 * near - far).T / (2 * lengths)
-
-    def inequalities(self, x: np.ndarray, jacobian: np.ndarray) -> Inequalities:
-        """The limits near `x`, moved a few roundings inwards so that a step lands inside."""
-        return self._inequalities(x, self._constraints.values(x[np.newaxis])[0], jacobian, 1)
-
-    def nearest(self, x: np.ndarray, jacobian: np.ndarray | None = None) -> np.ndarray | None:
-        """A feasible point near `x`, by Newton steps, or None. `jacobian` is of a point nearby."""
-        lower, upper = self._constraints.lower, self._constraints.upper
-        last_length, caution = np.inf, 1.0
-        for _ in range(_MOST_STEPS):
-            values = self._constraints.values(x[np.newaxis])[0]
-            if ((lower <= values) & (values <= upper)).all():
-                return x
-            jacobian = self.jacobian(x) if jacobian is None else jacobian
-            solution = _shortest_step(self._inequalities(x, values, jacobian, caution))
-            if solution is None:
-                return None
-            x, length = self.moved(x, solution[0]), float(np.linalg.norm(solution[0]))
-            if length < 1e3 * _EPSILON * caution:  # only rounding keeps it out
-                caution *= 2
-            elif length > last_length / 10:
-                jacobian = None
-            last_length = length
-        return None
+    def _steps(self, held: np.ndarray, *states: np.ndarray) -> np.ndarray:
+        found = map(_shortest_step, map(self._inequalities, *states))
+        return np.array([each[0] if each else np.zeros(self.dim) for each in found])
 
     def _inequalities(
-        self, x: np.ndarray, values: np.ndarray, jacobian: np.ndarray, caution: float
+        self, x: np.ndarray, values: np.ndarray, slopes: np.ndarray, setbacks: int
     ) -> Inequalities:
-        lower, upper = self._constraints.lower, self._constraints.upper
-        sizes = np.where(self._box.log, 1, abs(x))[self._free] / self._units
-        rounding = 2 * _EPSILON * (abs(values) + abs(jacobian) @ sizes)
-        margin = np.where(self._constraints.is_equality, np.inf, caution * rounding)
+        """The limits lie a few roundings inwards, so that a step lands inside."""
+        lower, upper, identity = self._lower, self._upper, np.eye(self.dim)
+        sizes = np.where(self._box.log, 1, abs(x))[self._moving] / self._units
+        rounding = 2 * _EPSILON * (abs(values) + abs(slopes) @ sizes) * 4**setbacks
+        margin = np.where(self._constraints.is_equality, np.inf, rounding)
         margin = np.minimum(margin, (upper - lower) / 4)
-        down, up = (self.step_between(x, bound) for bound in self._box[:2])
-        identity = np.eye(self.dim)
-        normals = np.vstack([jacobian, -jacobian, identity, -identity])
+        down, up = (self.between(x, bound) for bound in self._box[:2])
+        normals = np.vstack([slopes, -slopes, identity, -identity])
         needs = np.concatenate([lower + margin - values, values + margin - upper, down, -up])
         is_open = np.isinf(np.concatenate([lower, upper, down, up]))
         return Inequalities(normals[~is_open], needs[~is_open])
@@ -276,12 +243,10 @@ def _descend(
     values_at: ValuesAt, region: FeasibleRegion, start: np.ndarray, difference: float
 ) -> np.ndarray | None:
     """Search until no step gains. Returns the last gradient, in the user's units, if any."""
-    region.centre_on(start)
     if (x := region.nearest(start)) is None:
         return None
-    value, jacobian = values_at(x[np.newaxis]).item(), region.jacobian(x)
-    gradient, hessian = _gradient(values_at, region, x, value, jacobian, difference), None
-    limits = region.inequalities(x, jacobian)
+    value, (slopes, limits) = values_at(x[np.newaxis]).item(), region.linearised(x)
+    gradient, hessian = _gradient(values_at, region, x, value, slopes, difference), None
     creeping = 0
     for _ in range(_MOST_ITERATIONS):
         if gradient is None or not gradient.any() or creeping == 3:
@@ -290,18 +255,17 @@ def _descend(
         if hessian is None:
             hessian = np.eye(region.dim) * np.linalg.norm(gradient) / _FIRST_STEP
         planned = _quadratic_step(hessian, gradient, limits)
-        found = planned and _line_search(values_at, region, x, value, planned[0], jacobian)
+        found = planned and _line_search(values_at, region, x, value, planned[0], slopes)
         if not (planned and found):
             if is_fresh:
                 break
             hessian = None
             continue
-        step, before = region.step_between(x, found[0]), gradient - planned[1] @ limits.normals
+        step, before = region.between(x, found[0]), gradient - planned[1] @ limits.normals
         x, value = found
         creeping = creeping + 1 if np.linalg.norm(step) < _CREEPING else 0
-        jacobian = region.jacobian(x)
-        gradient = _gradient(values_at, region, x, value, jacobian, difference)
-        limits = region.inequalities(x, jacobian)
+        slopes, limits = region.linearised(x)
+        gradient = _gradient(values_at, region, x, value, slopes, difference)
         if gradient is not None:
             hessian = _updated(hessian, step, gradient - planned[1] @ limits.normals - before)
     return None if gradient is None else region.in_users_units(gradient, x)
@@ -312,28 +276,23 @@ def _gradient(
     region: FeasibleRegion,
     x: np.ndarray,
     value: float,
-    jacobian: np.ndarray,
+    slopes: np.ndarray,
     difference: float,
 ) -> np.ndarray | None:
     """The gradient, from differences along feasible directions. It is 0 across an equality."""
-    probes = region.moved(x, 2 * difference * np.vstack([np.eye(region.dim), -np.eye(region.dim)]))
-    ends = [end for probe in probes if (end := region.nearest(probe, jacobian)) is not None]
-    if not ends or not np.isfinite(value):
+    ends = region.moved(x, 2 * difference * np.vstack([np.eye(region.dim), -np.eye(region.dim)]))
+    if not np.isfinite(value) or not len(ends := ends[region.move(ends, slopes)]):
         return None
-    steps = region.step_between(x, np.array(ends))
+    steps = region.between(x, ends)
     triangle, order = linalg.qr(steps.T, mode="r", pivoting=True)
-    independent = order[: (abs(np.diag(triangle)) > _LEAST_ROOM * difference).sum()]
-    directions, pairs = [], []
-    for k in independent:
-        middle = region.nearest(region.moved(x, steps[k] / 2), jacobian)
-        if middle is not None:
-            directions.append(4 * region.step_between(x, middle) - steps[k])
-            pairs += [middle, ends[k]]
-    if not pairs:
+    chosen = order[: (abs(np.diag(triangle)) > _LEAST_ROOM * difference).sum()]
+    middles = region.moved(x, steps[chosen] / 2)
+    if not len(chosen) or not (is_feasible := region.move(middles, slopes)).any():
         return None
-    changes = values_at(np.array(pairs)) - value
-    slopes = 4 * changes[::2] - changes[1::2]
-    return np.linalg.lstsq(directions, slopes)[0] if np.isfinite(slopes).all() else None
+    chosen, middles = chosen[is_feasible], middles[is_feasible]
+    near, far = np.split(values_at(np.vstack([middles, ends[chosen]])) - value, 2)
+    directions, changes = 4 * region.between(x, middles) - steps[chosen], 4 * near - far
+    return np.linalg.lstsq(directions, changes)[0] if np.isfinite(changes).all() else None
 
 
 def _quadratic_step(
@@ -355,10 +314,10 @@ def _line_search(
     x: np.ndarray,
     value: float,
     step: np.ndarray,
-    jacobian: np.ndarray,
+    slopes: np.ndarray,
 ) -> tuple[np.ndarray, float] | None:
     while _SHORTEST_STEP < np.linalg.norm(step) < np.inf:
-        trial = region.nearest(region.moved(x, step), jacobian)
+        trial = region.nearest(region.moved(x, step), slopes)
         if trial is not None and (trial_value := values_at(trial[np.newaxis]).item()) < value:
             return trial, trial_value
         step = step / 3

@@ -34,6 +34,7 @@ _FOUR_DIGITS, _EIGHT_DIGITS = 1e-9, 1e-5
 _VAST = 1e8
 # Within these shares of the value or of the descent, two values differ by mere rounding.
 _ROUNDING_OF_VALUE, _ROUNDING_OF_DESCENT = 1e-6, 1e-9
+LEAST_BUDGET_FOR_CHECK = 100  # that gives one evaluation to noticing noise
 
 
 def iterations(search: Search) -> int:
@@ -89,32 +90,43 @@ def set_violations(outcome: OptimizeResult, violations: list[np.ndarray]) -> Non
     outcome.update(constr=violations, constr_violation=largest, maxcv=largest)
 
 
-def take_feasible(
-    outcome: OptimizeResult, x: np.ndarray, value: float, f_opt: float | None
-) -> None:
+def take_feasible(outcome: OptimizeResult, x: np.ndarray, value: float) -> None:
     """Make a feasible point the result."""
     outcome.x, outcome.fun = x.copy(), value
-    if f_opt is not None:
-        outcome.error = value - f_opt
     if "constr" in outcome:
         set_violations(outcome, [np.zeros_like(each) for each in outcome.constr])
 
 
-def size_of_values(outcome: OptimizeResult) -> float:
-    """How far above the best value the search typically was."""
-    gaps = [value - outcome.fun for value in outcome.trace[:, 1].tolist()]
-    return float(np.quantile([gap for gap in gaps if 0 < gap < np.inf] or [0.0], 0.5))
+def size_of_values(trace: np.ndarray) -> float:
+    """How far above its best value the search typically was."""
+    values = values_of(trace[:, 1]).tolist()
+    gaps = [value - values[-1] for value in values]
+    return float(np.median([gap for gap in gaps if 0 < gap < np.inf] or [0.0]))
 
 
-def warn_if_noisy(outcome: OptimizeResult, again: float) -> None:
-    """`again` is a second value at the best point."""
-    change = abs(float(again) - outcome.fun)
-    if not _ROUNDING_OF_VALUE * abs(outcome.fun) < change < np.inf:
-        return
-    if change > _ROUNDING_OF_DESCENT * size_of_values(outcome):
+def ends_with_a_check(search: Search, batch: np.ndarray) -> bool:
+    """Whether the best point is to replace the last of the batch that is due, to notice noise.
+
+    That is the last point of the budget. The search gives it up only if it has lately gained
+    nothing, as is usual under noise, and if its population has not come to agree.
+    """
+    budget, spent = search.budget, search.spent
+    if spent + len(batch) < budget or budget < LEAST_BUDGET_FOR_CHECK or spent < 0.9 * budget:
+        return False
+    best, (_, values) = float(values_of(search.best_value)), search.population()
+    agrees = len(values) > 1 and float(values.max()) - best <= _ROUNDING_OF_VALUE * abs(best)
+    idle = budget - search.result().trace[-1, 0]
+    return bool(np.isfinite(best) and not agrees and idle > max(budget / 20, 20))
+
+
+def warn_if_noisy(best: float, again: float, trace: np.ndarray) -> None:
+    """`again` is a second value at the point that gave the `best` one."""
+    change = abs(float(again) - best)
+    least = max(_ROUNDING_OF_VALUE * abs(best), _ROUNDING_OF_DESCENT * size_of_values(trace))
+    if least < change < np.inf:
         warnings.warn(
-            f"The objective is noisy: at the best point it gave {outcome.fun:.6g}, and then "
-            f"{again:.6g}. So `fun` is a lucky value, and `x` may be poor. Pass noisy=True.",
+            f"The objective is noisy: at the best point it gave {best:.6g}, and then {again:.6g}. "
+            "So `fun` is a lucky value, and `x` may be poor. Pass noisy=True.",
             stacklevel=_users_level(),
         )
 

@@ -4,6 +4,7 @@ Several of them mean something only for DE. A call that gives one of those and n
 runs one of the three DEs below, whatever the default preset is.
 """
 
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -15,8 +16,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from autode._errors import OperatorError, UsageError, unknown
-from autode._minimize.polish import Polisher
-from autode._minimize.stopping import number_from
 from autode._minimize.user_problem import config_or_default, free_variables
 from autode._optimizers.config import Config, ConfigLike, population_for, resolve, slices_of
 from autode._optimizers.config.presets import Facts
@@ -25,8 +24,8 @@ from autode._plugins.generation import Generation
 from autode._plugins.registry import Registry, current, using
 from autode._problems.base import Problem
 from autode._problems.bounds import Box, read_points, read_starts
-from autode._problems.function import BoxProblem
-from autode._problems.objective import as_values
+from autode._problems.objective import as_number, as_values
+from autode._problems.scaling import BoxProblem
 
 # What `differential_evolution` does by default. Its strategy, F and CR mean what they do in scipy
 # only if nothing adapts them.
@@ -118,7 +117,7 @@ class ScipyOptions:
     recombination: float | None = None
     rng: object = None
     disp: bool | None = None
-    polish: bool | Polisher | None = None
+    polish: bool | Callable[..., Any] | None = None
     init: str | ArrayLike | None = None
     updating: str | None = None
     jac: object = None
@@ -256,6 +255,14 @@ class ScipyOptions:
         return np.vstack([given, box.nearest(first[len(given) :])])
 
 
+def number_from(value: Any, what: str, least: float, most: float) -> float:
+    number = as_number(value)
+    if not least <= number <= most:
+        limits = f" from {least:g} to {most:g}" if math.isfinite(least) else ""
+        raise UsageError(f"{what} must be a number{limits}, not {value!r:.80}.")
+    return number
+
+
 def _scale_factor(mutation: Any) -> Config:
     ends = sorted(number_from(end, "mutation", 0, 2) for end in np.ravel(mutation).tolist())
     if len(ends) not in (1, 2):
@@ -312,7 +319,7 @@ class CallableStrategy:
         problem = self.problem
         trial = as_values(given, problem.dim, "The strategy returned", "It must return one point.")
         if isinstance(problem, BoxProblem):
-            return problem.scaling.to_search(trial[np.newaxis])[0]
+            return problem.to_search(trial[np.newaxis])[0]
         return trial
 
 

@@ -3,7 +3,6 @@
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from time import monotonic
 from typing import Any
 
@@ -13,8 +12,9 @@ from scipy.optimize import OptimizeResult
 from autode._errors import UsageError
 from autode._minimize.minimisation import QUICK_SECONDS, Minimisation
 from autode._minimize.results import iterations, own_ending
+from autode._minimize.scipy_options import ScipyOptions, number_from
 from autode._problems.bounds import Box
-from autode._problems.objective import accepts, as_number
+from autode._problems.objective import accepts
 
 Callback = Callable[[OptimizeResult], object]
 
@@ -22,14 +22,6 @@ _EPSILON = float(np.finfo(float).eps)
 _SCIPY_TOL = 0.01
 _LEVEL = 1e-4  # values that differ by less than this share lie on one level
 _GATHERED = 1e-2  # of the box's width
-
-
-def number_from(value: Any, what: str, least: float, most: float) -> float:
-    number = as_number(value)
-    if not least <= number <= most:
-        limits = f" from {least:g} to {most:g}" if math.isfinite(least) else ""
-        raise UsageError(f"{what} must be a number{limits}, not {value!r:.80}.")
-    return number
 
 
 def read_callback(callback: Any, as_method: bool) -> Callback | None:
@@ -55,28 +47,42 @@ def read_callback(callback: Any, as_method: bool) -> Callback | None:
     )
 
 
-@dataclass
 class StoppingRules:
     """The user's rules for ending a run. None means that a rule does not apply."""
 
-    target: float | None = None
-    time_limit: float | None = None
-    maxiter: float | None = None
-    tol: float | None = None
-    atol: float | None = None
-    callback: Callback | None = None
-    disp: bool = False
+    def __init__(
+        self, target: Any, time_limit: Any, callback: Callback | None, options: ScipyOptions
+    ) -> None:
+        def read(value: Any, name: str, least: float = 0) -> float | None:
+            return None if value is None else number_from(value, name, least, math.inf)
 
-    def __post_init__(self) -> None:
-        for name in ("target", "time_limit", "maxiter", "tol", "atol"):
-            if (value := getattr(self, name)) is not None:
-                least = -math.inf if name == "target" else 0
-                setattr(self, name, number_from(value, name, least, math.inf))
-        converges = self.tol is not None or self.atol is not None
-        self._convergence = Convergence(self.tol, self.atol) if converges else None
+        self.target, self.callback = read(target, "target", -math.inf), callback
+        self.time_limit, self.disp = read(time_limit, "time_limit"), bool(options.disp)
+        self.maxiter, self.tol = read(options.maxiter, "maxiter"), read(options.tol, "tol")
+        atol = read(options.atol, "atol")
+        self._convergence = Convergence(self.tol, atol) if options.has_tolerance else None
 
-    def run(self, run: Minimisation, report: Callable[[], object] | None = None) -> str:
-        """Returns the name of the rule that stopped the search."""
+    def run(self, run: Minimisation, progress: bool, kept: int) -> str:
+        """Returns the name of the rule that stopped the search. A bar also counts the `kept`."""
+        if not progress:
+            return self._run(run, None)
+        from autode._progress import progress_bar
+
+        with progress_bar("Minimising", run.search.budget + kept) as bar:
+            shown = 0
+
+            def report() -> None:
+                nonlocal shown
+                done = run.search.spent + kept * (run.search.spent == run.search.budget)
+                bar.set_status(f"best {run.best_value:.8g}")
+                bar.advance(done - shown)
+                shown = done
+
+            stopped_by = self._run(run, report)
+            report()
+        return stopped_by
+
+    def _run(self, run: Minimisation, report: Callable[[], None] | None) -> str:
         evaluator, now = run.evaluator, monotonic()
         reported_at, deadline = now, evaluator.deadline
         rules = (self.target, self.maxiter, self.callback, self._convergence)

@@ -10,20 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from autode._errors import UsageError
+from autode._minimize.results import LEAST_BUDGET_FOR_CHECK
 from autode._optimizers.config import Config, ConfigLike, budget_for, is_schedule, resolve
 from autode._optimizers.config.presets import Facts
 from autode._problems.base import Problem
-from autode._problems.bounds import Box, read_box, read_pairs, read_starts
+from autode._problems.bounds import Box, read_box, read_pairs
 from autode._problems.constrained import ConstrainedProblem
-from autode._problems.constraints import Constraint, Constraints, read_constraints
+from autode._problems.constraints import Constraint, read_constraints
 from autode._problems.function import FunctionProblem
 from autode._problems.ioh_problem import IohProblem
 from autode._problems.isolation import TimedCall
 from autode._problems.noise import NoisyProblem, kept_for_race
-from autode._problems.objective import BatchCall, Call, as_arguments
+from autode._problems.objective import BatchCall, as_arguments, read_timeout
 from autode._problems.suite import whole_number
 
-_LEAST_BUDGET_FOR_CHECK = 100
 _MOST_BATCH_SIZE = 100_000
 
 
@@ -31,9 +31,8 @@ class Domain(NamedTuple):
     """The arguments of `minimize` that say where to search. None leaves a problem its own."""
 
     bounds: Any
-    integrality: Any
-    scale: Any
-    constraints: Any
+    integrality: Any = None
+    scale: Any = None
 
 
 class UserProblem(NamedTuple):
@@ -42,128 +41,107 @@ class UserProblem(NamedTuple):
     f_opt: float | None = None
     constraints: tuple[Constraint, ...] = ()
     scipy_constraints: Any = ()  # as the user gave them, for their polishing function
+    has_vectorized_constraints: bool = False
     as_is: Problem | None = None  # one of ours, which the engine can take unwrapped
     is_benchmark: bool = False
     counts_calls: bool = False  # so a copy in another process would not do
     is_solved_by: Callable[[float], bool] | None = None
     noisy: bool = False
     timeout: float | None = None
-    has_vectorized_constraints: bool = False
-
-    def for_engine(
-        self, call: Call, constraints: Constraints | None, x0: np.ndarray | None
-    ) -> tuple[Problem, np.ndarray]:
-        """What the engine searches, and the starts in its coordinates."""
-        if self.as_is is not None:
-            return self.as_is, read_starts(x0, self.box)
-        problem = (
-            FunctionProblem(call, self.box, x0, f_opt=self.f_opt)
-            if constraints is None
-            else ConstrainedProblem(call, self.box, constraints, x0, f_opt=self.f_opt)
-        )
-        return problem, problem.scaling.starts
 
 
-def read_problem(fun: Any, args: Any, vectorized: bool, domain: Domain) -> UserProblem:
+def read_problem(
+    fun: Any, args: Any, vectorized: bool, domain: Domain, constraints: Any
+) -> UserProblem:
     packages = {kind.__module__.partition(".")[0] for kind in type(fun).__mro__}
-    read: Callable[[Any, Domain], UserProblem]
-    if isinstance(fun, Problem):
-        read = _ours
-    elif "ioh" in packages:
-        read = _ioh
-    elif "cocoex" in packages:
-        read = _cocoex
-    else:
+    if not isinstance(fun, Problem) and not packages & {"ioh", "cocoex"}:
         call = BatchCall(fun, as_arguments(args, fun), vectorized)
-        box = read_box(domain.bounds, domain.integrality, domain.scale)
-        return _constrained(UserProblem(call, box), domain.constraints, vectorized)
-    if as_arguments(args, fun):
+        problem = UserProblem(call, read_box(*domain))
+    elif as_arguments(args, fun):
         raise UsageError("A benchmark problem takes no further arguments. Leave args out.")
-    return _constrained(read(fun, domain), domain.constraints, vectorized)
-
-
-def _constrained(problem: UserProblem, given: Any, vectorized: bool) -> UserProblem:
-    if not (listed := read_constraints(given, len(problem.box.lower))):
+    elif "cocoex" in packages:
+        problem = _cocoex(fun, domain, bool(constraints))
+    elif "ioh" in packages:
+        problem = _ours(IohProblem(fun), domain)._replace(as_is=None, counts_calls=True)
+    else:
+        problem = _ours(fun, domain)
+    if not (listed := read_constraints(constraints, len(problem.box.lower))):
         return problem
     if problem.constraints:
         raise UsageError("This problem has constraints of its own. Add yours to its Objective.")
     return problem._replace(
         constraints=listed,
-        scipy_constraints=given,
+        scipy_constraints=constraints,
         has_vectorized_constraints=vectorized,
         f_opt=None,
         as_is=None,
     )
 
 
-def _box(own_bounds: np.ndarray, domain: Domain) -> tuple[Box, bool]:
-    """The box to search, and whether it is the problem's own."""
-    bounds = own_bounds if domain.bounds is None else domain.bounds
-    if (count := len(pairs := read_pairs(bounds))) != len(own_bounds):
+def _box(own: Domain, asked: Domain) -> tuple[Box, bool]:
+    """The box to search, and whether it has the problem's own bounds."""
+    bounds, *rest = (mine if new is None else new for mine, new in zip(own, asked, strict=True))
+    if len(pairs := read_pairs(bounds)) != len(own.bounds):
         raise UsageError(
-            f"The problem has {len(own_bounds)} variables, but there are {count} pairs of "
+            f"The problem has {len(own.bounds)} variables, but there are {len(pairs)} pairs of "
             "bounds. Leave bounds out to use its own."
         )
-    box = read_box(pairs, domain.integrality, domain.scale)
-    return box, np.array_equal(np.column_stack((box.lower, box.upper)), own_bounds)
+    box = read_box(pairs, *rest)
+    return box, np.array_equal(np.column_stack(box[:2]), own.bounds)
 
 
 def _ours(problem: Problem, domain: Domain) -> UserProblem:
     if isinstance(problem, NoisyProblem):
         return _ours(problem.inner, domain)._replace(noisy=True)
-    call: Any = getattr(problem, "call", None)
+    if not isinstance(problem, FunctionProblem):
+        box, is_own = _box(Domain(problem.bounds), domain)
+        f_opt, is_same = problem.f_opt if is_own else None, not (box.integer | box.log).any()
+        given = UserProblem(BatchCall(problem, vectorized=True), box, f_opt, is_benchmark=True)
+        return given._replace(as_is=problem) if is_own and is_same else given
+    call: Any = problem.call
     call, timeout = (call.call, call.seconds) if isinstance(call, TimedCall) else (call, None)
-    if isinstance(problem, FunctionProblem) and isinstance(call, BatchCall):
-        if domain.integrality is None:
-            domain = domain._replace(integrality=problem.box.integer)
-        if domain.scale is None:
-            domain = domain._replace(scale=problem.box.scales)
-        box, own = _box(problem.bounds, domain)
-        listed = problem.constraints.listed if isinstance(problem, ConstrainedProblem) else ()
-        return UserProblem(
-            call,
-            box,
-            problem.f_opt if own else None,
-            listed,
-            timeout=timeout,
-            has_vectorized_constraints=call.vectorized,
-        )
-    box, own = _box(problem.bounds, domain)
-    given = UserProblem(BatchCall(problem, vectorized=True), box, is_benchmark=True)
-    if own and not (box.integer | box.log).any():
-        return given._replace(f_opt=problem.f_opt, as_is=problem)
-    return given
+    box, is_own = _box(Domain(problem.bounds, problem.box.integer, problem.box.scales), domain)
+    listed = problem.constraints.listed if isinstance(problem, ConstrainedProblem) else ()
+    given = UserProblem(call, box, problem.f_opt if is_own else None, listed, timeout=timeout)
+    return given._replace(has_vectorized_constraints=call.vectorized)
 
 
-def _ioh(source: Any, domain: Domain) -> UserProblem:
-    problem = IohProblem(source)
-    box, own = _box(problem.bounds, domain)
-    call, f_opt = BatchCall(problem.evaluate, vectorized=True), problem.f_opt if own else None
-    return UserProblem(call, box, f_opt, is_benchmark=True, counts_calls=True)
-
-
-def _cocoex(source: Any, domain: Domain) -> UserProblem:
+def _cocoex(source: Any, domain: Domain, has_constraints: bool) -> UserProblem:
     if source.number_of_objectives != 1:
         raise UsageError(
             f"The cocoex problem {source.id} has several objectives. autode minimises one: use a "
             "suite such as bbob or bbob-mixint."
         )
-    if source.number_of_constraints and not domain.constraints:
+    if source.number_of_constraints and not has_constraints:
         raise UsageError(
             f"The cocoex problem {source.id} has constraints. Pass "
             "constraints=NonlinearConstraint(problem.constraint, -np.inf, 0)."
         )
-    if domain.integrality is None:
-        integer = np.arange(source.dimension) < source.number_of_integer_variables
-        domain = domain._replace(integrality=integer)
-    box, _ = _box(np.column_stack((source.lower_bounds, source.upper_bounds)), domain)
+    bounds = np.column_stack((source.lower_bounds, source.upper_bounds))
+    integer = np.arange(source.dimension) < source.number_of_integer_variables
 
     def is_solved_by(value: float) -> bool:
         # COCO hides the optimum, and only says whether its best value, of any run, reaches it.
         return bool(source.final_target_hit and value <= source.best_observed_fvalue1)
 
-    call = BatchCall(source)
+    call, (box, _) = BatchCall(source), _box(Domain(bounds, integer), domain)
     return UserProblem(call, box, is_benchmark=True, counts_calls=True, is_solved_by=is_solved_by)
+
+
+def as_called(
+    given: UserProblem, noisy: bool, timeout: Any, has_checkpoint: bool, is_spread: bool
+) -> UserProblem:
+    """The problem with the arguments that say how it is to be called."""
+    timeout = given.timeout if timeout is None else read_timeout(timeout)
+    is_watched = has_checkpoint or timeout is not None
+    if given.counts_calls and (is_spread or is_watched):
+        raise UsageError(
+            "An ioh or cocoex problem counts and logs its own evaluations, so they cannot be "
+            "spread over workers, timed or taken from a checkpoint. Use workers=1, and leave "
+            "evaluation_timeout and checkpoint out."
+        )
+    as_is = None if noisy or is_watched else given.as_is
+    return given._replace(noisy=noisy or given.noisy, timeout=timeout, as_is=as_is)
 
 
 def free_variables(box: Box) -> int:
@@ -202,12 +180,12 @@ def config_or_default(config: ConfigLike | None, facts: Facts) -> Config:
 def kept_for_noise(complete: Config, facts: Facts) -> int:
     """The evaluations that the search leaves, to measure under noise or else to notice noise.
 
-    Without noise, only a schedule such as the default leaves one. Any other configuration gets the
-    whole budget, as its keys say.
+    Without noise, only a schedule such as the default leaves one. Any other configuration plans
+    with the whole budget, as its keys say, and `ends_with_a_check` sees to it.
     """
     if facts.noisy:
         return kept_for_race(facts.budget)
-    return int(is_schedule(complete) and facts.budget >= _LEAST_BUDGET_FOR_CHECK)
+    return int(is_schedule(complete) and facts.budget >= LEAST_BUDGET_FOR_CHECK)
 
 
 def budget_in(box: Box, budget: Any) -> int:

@@ -56,6 +56,11 @@ class Problem:
         self.upper = np.array(upper, dtype=float)
         self.f_opt = f_opt
         self.x_opt = x_opt
+        # The box that the engine searches. A subclass may give it coordinates of its own.
+        self.search_lower, self.search_upper = self.lower, self.upper
+        self.user_scale = np.ones(self.dim)  # the user's units in one unit of each coordinate
+        self.origin = np.zeros(self.dim)  # where the user's variable is 0. NaN on a log axis.
+        self.granularity = np.zeros(self.dim)  # the distance between integers. 0 for a real.
 
     @property
     def dim(self) -> int:
@@ -65,31 +70,6 @@ class Problem:
     def bounds(self) -> np.ndarray:
         """A (lower, upper) pair for each variable."""
         return np.column_stack((self.lower, self.upper))
-
-    @property
-    def search_lower(self) -> np.ndarray:
-        """The lower corner of the box that the engine searches."""
-        return self.lower
-
-    @property
-    def search_upper(self) -> np.ndarray:
-        """The upper corner of the box that the engine searches."""
-        return self.upper
-
-    @property
-    def user_scale(self) -> np.ndarray:
-        """For each search coordinate, how many of the user's units one of its own is."""
-        return np.ones(len(self.search_lower))
-
-    @property
-    def origin(self) -> np.ndarray:
-        """The search coordinates at which the user's variables are 0. NaN on a log axis."""
-        return np.zeros(len(self.search_lower))
-
-    @property
-    def granularity(self) -> np.ndarray:
-        """How far apart neighbouring integers are in each search coordinate. 0 for a real one."""
-        return np.zeros(len(self.search_lower))
 
     def to_user(self, points: np.ndarray) -> np.ndarray:
         """Map search coordinates to the user's."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from autode._problems.base import Problem
-from autode._problems.fingerprint import code_objects
+from autode._problems.contents import code_objects
 from autode._problems.objective import BatchCall
 from autode._problems.own_suite import Objective, Suite
 

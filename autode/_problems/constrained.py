@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from autode._problems.bounds import Box, read_points
+from autode._problems.bounds import read_points
 from autode._problems.constraints import Constraints
 from autode._problems.function import FunctionProblem
 from autode._problems.objective import Call
@@ -35,12 +35,10 @@ class ConstrainedProblem(FunctionProblem):
     calls of the constraints, and may round otherwise.
     """
 
-    def __init__(
-        self, call: Call, box: Box, constraints: Constraints, x0: Any = None, **known: Any
-    ) -> None:
-        super().__init__(call, box, x0, **known)
+    def __init__(self, call: Call, constraints: Constraints, x0: Any = None, **known: Any) -> None:
+        super().__init__(call, constraints.box, x0, **known)
         self.constraints = constraints
-        self._project = Projection(constraints, box)
+        self._project = Projection(constraints, constraints.narrow, self.box.widths)
         self._start_afresh()
 
     def _start_afresh(self) -> None:
@@ -56,13 +54,13 @@ class ConstrainedProblem(FunctionProblem):
 
     def to_user(self, points: np.ndarray) -> np.ndarray:
         """The points as they were evaluated. One that was not, or long ago, is not projected."""
-        given = self.scaling.to_user(points)
+        given = super().to_user(points)
         for row, point in enumerate(points if self._projected else ()):
             given[row] = self._projected.get(point.tobytes(), given[row])
         return given
 
     def projected(self, points: np.ndarray) -> np.ndarray:
-        return self._project(self.scaling.to_user(points))
+        return self._project(super().to_user(points))
 
     def feasible(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         given = self.projected(points)

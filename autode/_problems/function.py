@@ -15,60 +15,15 @@ from numpy.typing import ArrayLike
 
 from autode._compiled import Kernel
 from autode._errors import UsageError
-from autode._problems.base import OBJECTIVE_SIGNATURE, Native, Problem
-from autode._problems.bounds import Box, read_points, read_starts
+from autode._problems.base import OBJECTIVE_SIGNATURE, Native
+from autode._problems.bounds import Box, read_points
 from autode._problems.objective import BatchCall
-from autode._problems.scaling import REACH, TO_USER, Scaling, write_user_points
+from autode._problems.scaling import BoxProblem, write_user_points
 
 _WRONG_LENGTH = (
     "The objective did not return one value for each point. With vectorized=True a jitted one "
     "gets shape (m, n), a point in each row, and must return shape (m,)."
 )
-
-
-class BoxProblem(Problem):
-    """A user's box as the engine searches it. The values come from elsewhere."""
-
-    _kernels = (TO_USER,)
-
-    def __init__(
-        self, box: Box, x0: Any = None, *, name: str = "objective", f_opt: float | None = None
-    ) -> None:
-        super().__init__(name, box.lower, box.upper, f_opt=f_opt)
-        self.box = box
-        self.scaling = Scaling(box, read_starts(x0, box))
-
-    @property
-    def search_lower(self) -> np.ndarray:
-        return np.full(self.scaling.dim, -REACH)
-
-    @property
-    def search_upper(self) -> np.ndarray:
-        return np.full(self.scaling.dim, REACH)
-
-    @property
-    def user_scale(self) -> np.ndarray:
-        return self.scaling.scale
-
-    @property
-    def origin(self) -> np.ndarray:
-        box = self.box
-        if not box.free.any():
-            return super().origin
-        zero = self.scaling.to_search(np.zeros((1, self.dim)))[0]
-        return np.where(box.log[box.free], np.nan, zero)
-
-    @property
-    def granularity(self) -> np.ndarray:
-        box = self.box
-        if not box.integer[box.free].any():
-            return super().granularity
-        # On a log axis, the two largest integers are the closest.
-        steps = box.integer / np.where(box.log & box.integer, box.upper, 1)
-        return steps[box.free] / self.scaling.scale
-
-    def to_user(self, points: np.ndarray) -> np.ndarray:
-        return self.scaling.to_user(points)
 
 
 class FunctionProblem(BoxProblem):
@@ -84,7 +39,7 @@ class FunctionProblem(BoxProblem):
         return {name: value for name, value in vars(self).items() if name != "_native"}
 
     def evaluate(self, points: np.ndarray) -> np.ndarray:
-        return self.call(self.scaling.to_user(points))
+        return self.call(self.to_user(points))
 
     def __call__(self, x: ArrayLike) -> Any:
         values = self.call(read_points(x, self.dim, f"A point of {self.name}"))
@@ -97,7 +52,7 @@ class FunctionProblem(BoxProblem):
     def _native(self) -> Native | None:
         if not isinstance(self.call, BatchCall):
             return None
-        return _compile_objective(self.call, self.scaling.table, self.dim)
+        return _compile_objective(self.call, self.table, self.dim)
 
 
 class _UncachedKernel(Kernel):
@@ -180,36 +135,25 @@ def _kernels(fun: Any, args_type: Any, vectorized: bool, versions: Any) -> tuple
 
 
 def _storage(value_type: Any) -> tuple[Any, Any, Any]:
-    """Intrinsics that put a counted reference at an address, read it, and give it up."""
+    """Intrinsics that put a counted reference at an address, read it, and take it away."""
 
     def pointer(context: Any, builder: Any, address: Any) -> Any:
         return builder.inttoptr(address, context.get_value_type(value_type).as_pointer())
 
-    @intrinsic
-    def hold(typing_context: Any, value: Any, address: Any) -> Any:
-        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            context.nrt.incref(builder, value_type, values[0])
-            builder.store(values[0], pointer(context, builder, values[1]))
-            return context.get_dummy_value()
+    def store(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        context.nrt.incref(builder, value_type, values[0])
+        builder.store(values[0], pointer(context, builder, values[1]))
+        return context.get_dummy_value()
 
-        return types.none(value_type, types.uintp), generate
+    def take(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(pointer(context, builder, values[0]))  # numba lets go of it after use
 
-    @intrinsic
-    def held(typing_context: Any, address: Any) -> Any:
-        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            value = builder.load(pointer(context, builder, values[0]))
-            context.nrt.incref(builder, value_type, value)
-            return value
+    def read(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        context.nrt.incref(builder, value_type, value := take(context, builder, _, values))
+        return value
 
-        return value_type(types.uintp), generate
-
-    @intrinsic
-    def release(typing_context: Any, address: Any) -> Any:
-        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            value = builder.load(pointer(context, builder, values[0]))
-            context.nrt.decref(builder, value_type, value)
-            return context.get_dummy_value()
-
-        return types.none(types.uintp), generate
-
-    return hold, held, release
+    return (
+        intrinsic(lambda _, value, address: (types.none(value_type, types.uintp), store)),
+        intrinsic(lambda _, address: (value_type(types.uintp), read)),
+        intrinsic(lambda _, address: (value_type(types.uintp), take)),
+    )

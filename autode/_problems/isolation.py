@@ -5,18 +5,17 @@ import pickle
 import sys
 import traceback
 import uuid
-from collections.abc import Callable
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Protocol
+from functools import cached_property, partial
+from typing import Any, Protocol, Self
 
 import cloudpickle
 import numpy as np
 
 from autode._errors import UsageError
-from autode._pool import TIMED_OUT, Died, Pool, Raised
+from autode._pool import Pool, PortableError, TimedOut, WorkerDied
 from autode._problems.objective import BatchCall
 
 _MOST_LOADED = 64  # functions that a helper process keeps
@@ -27,31 +26,23 @@ _idle_helpers: dict[int, list[Pool]] = {}  # by process, as a fork must not use 
 class UserCall(Protocol):
     """An objective or a constraint, as a function from m points to m values or rows of values."""
 
-    @property
-    def fun(self) -> Callable[..., Any]: ...
+    vectorized: bool
 
     @property
-    def vectorized(self) -> bool: ...
+    def fun(self) -> Callable[..., Any]: ...
 
     def __call__(self, points: np.ndarray) -> np.ndarray: ...
 
 
-class EvaluationTimeout(Exception):
-    """A call was ended because it took longer than `evaluation_timeout`."""
-
-    def __str__(self) -> str:
-        return "The call took longer than evaluation_timeout, and was ended."
-
-
 @dataclass
 class Failure:
-    """Stands for the value of a call that raised. It can travel between processes."""
+    """Stands for the value of a call that raised or timed out. It can travel between processes."""
 
     error: BaseException
     text: str  # one line on the exception, and then its traceback
 
     @classmethod
-    def of(cls, error: BaseException) -> "Failure":
+    def of(cls, error: BaseException) -> Self:
         summary = traceback.format_exception_only(error)[0].partition("\n")[0]
         return cls(error, f"{summary:.300}\n{''.join(traceback.format_exception(error))}")
 
@@ -59,11 +50,11 @@ class Failure:
         return np.nan
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrived, (Raised.of(self.error), self.text)
+        return Failure, (PortableError(self.error), self.text)
 
     @property
     def timed_out(self) -> bool:
-        return isinstance(self.error, EvaluationTimeout)
+        return isinstance(self.error, TimedOut)
 
     def is_forgiven(self, skips_errors: bool) -> bool:
         """Whether the run goes on. A value of the wrong kind is a mistake in every mode."""
@@ -74,14 +65,12 @@ class Failure:
 Answer = float | list[float] | Failure
 
 
-def _arrived(raised: Raised, text: str) -> Failure:
-    return Failure(raised.rebuilt(), text)
-
-
 def attempt(call: UserCall, points: np.ndarray) -> list[Answer]:
     """The points' answers, up to and including the first failure."""
     answers: list[Any] = []
     try:
+        if isinstance(call, TimedCall):
+            return call.attempt(points)
         if isinstance(call, BatchCall):
             call.fill(points.copy(), answers)
         else:
@@ -97,15 +86,6 @@ def stacked(answers: list[Any]) -> np.ndarray:
     rows = [None if isinstance(each, Failure) else each for each in answers]
     blank = np.full(np.shape(next((row for row in rows if row is not None), 0)), np.nan)
     return np.array([blank if row is None else row for row in rows], dtype=float)
-
-
-def settled(item: object, answer: object) -> object:
-    """What a `Pool` makes of an answer: the end of a worker becomes an exception."""
-    if not isinstance(answer, Died):
-        return answer
-    if answer == TIMED_OUT:
-        raise EvaluationTimeout
-    raise BrokenProcessPool(f"A worker process died while it ran your code ({answer.ending}).")
 
 
 def pickled(call: UserCall) -> bytes:
@@ -133,6 +113,29 @@ def _importable(name: str) -> bool:
     return package == "__main__" or any(f.find_spec(package, None) for f in sys.meta_path)
 
 
+def start_helpers(count: int, calls: Mapping[int, bytes], environment: Mapping[str, str]) -> Pool:
+    """Processes that answer the item (name, points) with an `attempt` of the call of that name.
+
+    They know the pickled `calls`, and learn another from the item (name, pickled call). To that
+    item, and to a name that they do not know, they answer None.
+    """
+    return Pool(count, lambda: partial(_Helper, calls), environment)
+
+
+class _Helper:
+    def __init__(self, calls: Mapping[int, bytes]) -> None:
+        self._calls = {name: pickle.loads(each) for name, each in calls.items()}
+
+    def __call__(self, item: tuple[int, np.ndarray | bytes]) -> list[Answer] | None:
+        name, content = item
+        if not isinstance(content, bytes):
+            return attempt(self._calls[name], content) if name in self._calls else None
+        if len(self._calls) == _MOST_LOADED:
+            self._calls.clear()
+        self._calls[name] = pickle.loads(content)
+        return None
+
+
 class TimedCall:
     """Makes each call in a helper process, which is ended with all its children after `seconds`.
 
@@ -142,60 +145,44 @@ class TimedCall:
     def __init__(self, call: UserCall, seconds: float) -> None:
         self.call, self.seconds = call, seconds
         self.fun, self.vectorized = call.fun, call.vectorized
-        self._name = uuid.uuid4().hex
+        self._name = uuid.uuid4().int
 
     @cached_property
     def _pickled(self) -> bytes:
         return pickled(self.call)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
+        """The values, with NaN for each point whose call takes too long."""
+        answers = self._unless_raised(points) if self.vectorized else []
+        if len(answers) < len(points):  # which point was too slow is still to be found
+            answers = [self._unless_raised(point)[0] for point in points[:, np.newaxis]]
+        return stacked(answers)
+
+    def _unless_raised(self, points: np.ndarray) -> list[Answer]:
+        answers = self.attempt(points)
+        if isinstance(last := answers[-1], Failure) and not last.timed_out:
+            raise last.error
+        return answers
+
+    def attempt(self, points: np.ndarray) -> list[Answer]:
+        idle = _idle_helpers.setdefault(os.getpid(), [])
         try:
-            helper = _idle_helpers.setdefault(os.getpid(), []).pop()
+            helper = idle.pop()
         except IndexError:
-            helper = Pool(1, lambda: _Helper, {}, settled)
+            helper = start_helpers(1, {}, {})
         try:
-            while (values := helper.submit((self._name, points), self.seconds).result()) is None:
+            while (answers := helper.submit((self._name, points), self.seconds).result()) is None:
                 helper.submit((self._name, self._pickled)).result()  # loading is not timed
+        except WorkerDied as error:  # and the pool replaces it
+            answers = [Failure.of(error)]
         except BaseException:
             helper.close()
             raise
-        _idle_helpers[os.getpid()].append(helper)
-        return values
-
-
-class ForgivingCall(TimedCall):
-    """Gives NaN for each point whose call takes too long."""
-
-    def __call__(self, points: np.ndarray) -> np.ndarray:
-        if self.vectorized and len(points) > 1:
-            with suppress(EvaluationTimeout):
-                return super().__call__(points)
-        answers: list[Answer] = []
-        for point in points[:, np.newaxis]:
-            try:
-                answers += super().__call__(point).tolist()
-            except EvaluationTimeout as error:
-                answers.append(Failure.of(error))
-        return stacked(answers)
+        idle.append(helper)
+        return answers
 
 
 def end_idle_helpers() -> None:
     with suppress(IndexError):
         while True:
             _idle_helpers.get(os.getpid(), []).pop().close()
-
-
-class _Helper:
-    """Loads a function, or calls one. It answers None for one that it does not have."""
-
-    def __init__(self) -> None:
-        self._loaded: dict[str, UserCall] = {}
-
-    def __call__(self, item: tuple[str, np.ndarray | bytes]) -> np.ndarray | None:
-        name, content = item
-        if not isinstance(content, bytes):
-            return self._loaded[name](content) if name in self._loaded else None
-        if len(self._loaded) == _MOST_LOADED:
-            self._loaded.clear()
-        self._loaded[name] = pickle.loads(content)
-        return None

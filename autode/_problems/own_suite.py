@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from autode._errors import UsageError, normal_form
 from autode._problems import suite
 from autode._problems.bounds import read_box
-from autode._problems.constraints import Constraints, constraint_calls, read_constraints
+from autode._problems.constraints import constraint_calls, read_constraints
 from autode._problems.objective import BatchCall, as_arguments, as_number, read_timeout
 
 if TYPE_CHECKING:
@@ -104,24 +104,25 @@ class Objective:
 
     def _problem(self, name: str) -> "Problem":
         from autode._problems.constrained import ConstrainedProblem
+        from autode._problems.equalities import examined
         from autode._problems.function import FunctionProblem
-        from autode._problems.isolation import ForgivingCall
+        from autode._problems.isolation import TimedCall
         from autode._problems.noise import NoisyProblem
 
         def timed(call: Any) -> Any:
-            return call if self._timeout is None else ForgivingCall(call, self._timeout)
+            return call if self._timeout is None else TimedCall(call, self._timeout)
 
         # A call learns its layout as it is used, so each problem gets its own.
         call, box, listed = timed(replace(self._call)), self._box, self._constraints
+        problem = FunctionProblem(call, box, name=name, f_opt=self.optimum)
         if listed:
-            given = constraint_calls(listed, box, call.vectorized)
-            calls = [each if each.constraint.in_rows else timed(each) for each in given]
-            constraints = Constraints(listed, calls, box)
-            problem: FunctionProblem = ConstrainedProblem(
-                call, box, constraints, name=name, f_opt=self.optimum
+            given = zip(
+                listed, constraint_calls(listed, box, call.vectorized, self._timeout), strict=True
             )
-        else:
-            problem = FunctionProblem(call, box, name=name, f_opt=self.optimum)
+            calls = [each if constraint.in_rows else timed(each) for constraint, each in given]
+            problem = ConstrainedProblem(
+                call, examined(listed, calls, box), name=name, f_opt=self.optimum
+            )
         return NoisyProblem(problem) if self.noisy else problem
 
     def __repr__(self) -> str:

@@ -6,89 +6,86 @@ Broyden's update of the Jacobian to spare calls. It never calls the objective.
 
 import numpy as np
 
-from autode._problems.bounds import Box
 from autode._problems.constraints import Constraints
 
 _MOST_STEPS, _MOST_STEPS_TO_TINY_SIDE = 20, 150  # a step may gain only a factor of 2
 _MOST_SETBACKS = 5
 _DIFFERENCE = 1e-7
 _MOST_NUMBERS = 2**22  # in one batch of points for differences
-_MOST_SUSPECTS, _THIN = 5, 0.02  # the second is a share of the way to the constraint
 _DEPTH_OF_INEQUALITY = 1e-12
 _DEPTH = 1e-3  # of its width: how far into a narrow range to aim
 
 
 class Projection:
-    """Only continuous variables move. A point that meets the `narrow` constraints stays."""
+    """Moves points until they meet the `chosen` components of the constraints.
 
-    def __init__(self, constraints: Constraints, box: Box) -> None:
-        self._constraints, self._box, self._widths = constraints, box, box.widths
-        narrow = constraints.narrow.copy()
-        if box.continuous.any():
-            for component in np.flatnonzero(constraints.never_met)[:_MOST_SUSPECTS]:
-                narrow[component] = self._is_thin(component)
-        self._aim_at(narrow)
-        if self.is_needed and constraints.rounding:
-            constraints.allow_for_rounding(self(constraints.sound_probes[:1].copy())[0])
-            self._aim_at(narrow)
+    A step has a coordinate for each continuous variable, along its axis and in its `units`.
+    """
 
-    def _is_thin(self, component: int) -> bool:
-        """Whether an inequality, such as abs(h) <= 1e-4, fails again just beyond where it holds."""
-        constraints, starts = self._constraints, self._constraints.sound_probes
-        self._aim_at(np.arange(len(constraints.lower)) == component)
-        ends = self(starts.copy())
-        beyond = self._box.nearest(ends + _THIN * (ends - starts))
-        at_end, further = np.split(constraints.violations(np.vstack([ends, beyond])), 2)
-        places = self._box.on_axes(np.array([starts, ends]))[..., self._box.free]
-        before, after = (np.ptp(places, axis=1) / self._widths[self._box.free]).max(axis=1)
-        is_long = after > 2 * _THIN * before  # a search does well in a region that is merely small
-        return bool(is_long and ((at_end == 0) & (further > 0))[:, component].all())
-
-    def _aim_at(self, narrow: np.ndarray) -> None:
-        constraints = self._constraints
-        constraints.set_narrow(narrow)
-        self.is_needed = bool(narrow.any() and self._box.continuous.any())
+    def __init__(self, constraints: Constraints, chosen: np.ndarray, units: np.ndarray) -> None:
+        self._constraints, self._box = constraints, constraints.box
+        self._moving = np.flatnonzero(self._box.continuous)
+        self._units, self._users_values = units[self._moving], constraints.values_among(chosen)
+        self.is_needed = bool(chosen.any() and len(self._moving))
         # Values are divided by a power of two near their size, so that no square underflows.
-        self._typical, exponents = np.frexp(constraints.typical_distance[narrow])
-        self._units = np.ldexp(1.0, exponents)
-        self._lower = constraints.lower[narrow] / self._units
-        self._upper = constraints.upper[narrow] / self._units
+        self._typical, exponents = np.frexp(constraints.typical[chosen])
+        self._scales = np.ldexp(1.0, exponents)
+        self._lower = constraints.lower[chosen] / self._scales
+        self._upper = constraints.upper[chosen] / self._scales
         width = self._upper - self._lower
+        self._is_range = np.isfinite(width)
         depth = np.clip(1e-9 * self._typical, _DEPTH * width, width / 2)
-        depth = np.where(constraints.is_equality[narrow], width / 2, depth)
-        depth[np.isinf(width)] = _DEPTH_OF_INEQUALITY
+        depth = np.where(constraints.is_equality[chosen], width / 2, depth)
+        depth[~self._is_range] = _DEPTH_OF_INEQUALITY
         self._aims = self._lower + depth, self._upper - depth
 
-    def _values(self, points: np.ndarray) -> np.ndarray:
-        return self._constraints.narrow_values(points) / self._units
-
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        """Change `points` in place. One that cannot get there comes as close as it can."""
-        if not (self.is_needed and len(points)):
-            return points
-        values = self._values(points)
-        count = len(points)
-        slopes = np.zeros((count, values.shape[1], points.shape[1]))
-        stale, setbacks = np.ones(count, dtype=bool), np.zeros(count, dtype=int)
+        """`points`, changed in place. One that cannot get there comes as close as it can."""
+        if self.is_needed and len(points):
+            self.move(points)
+        return points
+
+    def move(self, points: np.ndarray, nearby_slopes: np.ndarray | None = None) -> np.ndarray:
+        """Change `points` in place, and say whether each has got there."""
+        values, count = self._values(points), len(points)
+        slopes = np.zeros((*values.shape, len(self._moving)))
+        slopes[:] = 0 if nearby_slopes is None else nearby_slopes
+        stale, setbacks = np.full(count, nearby_slopes is None), np.zeros(count, dtype=int)
+        held = np.tile(self._is_range, (count, 1))  # and each inequality, once it has been broken
         is_far = self._constraints.has_tiny_side
         for _ in range(_MOST_STEPS_TO_TINY_SIDE if is_far else _MOST_STEPS):
-            unmet = ((values < self._lower) | (values > self._upper)).any(axis=1)
+            held |= (broken := (values < self._lower) | (values > self._upper))
             hopeful = (setbacks < _MOST_SETBACKS) & np.isfinite(values).all(axis=1)
-            if not len(rows := np.flatnonzero(unmet & hopeful)):
+            if not len(rows := np.flatnonzero(broken.any(axis=1) & hopeful)):
                 break
             if len(renewed := rows[stale[rows]]):
                 slopes[renewed] = self._slopes(points[renewed], values[renewed])
             start, before = points[rows], values[rows]
-            trials = self._stepped(start, before, slopes[rows], 0.5 ** setbacks[rows] * 2)
+            with np.errstate(all="ignore"):
+                steps = self._steps(held[rows], start, before, slopes[rows], setbacks[rows])
+                steps *= np.minimum(0.5 ** setbacks[rows] * 2, 1)[:, np.newaxis]
+                trials = self.moved(start, np.where(np.isfinite(steps), steps, 0.0))
             after = self._values(trials)
             with np.errstate(all="ignore"):
                 shrinkage = self._distances(after) / self._distances(before)
-                slopes[rows] += self._corrections(slopes[rows], start, trials, after - before)
+                slopes[rows] += _broyden(slopes[rows], self.between(start, trials), after - before)
             better = shrinkage < 1
             points[rows[better]], values[rows[better]] = trials[better], after[better]
             setbacks[rows] += stale[rows] & ~(shrinkage < 0.95)
             stale[rows] = ~(shrinkage < 0.5)
-        return points
+        return ((self._lower <= values) & (values <= self._upper)).all(axis=1)
+
+    def moved(self, points: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        along_axes = np.zeros((*steps.shape[:-1], points.shape[-1]))
+        along_axes[..., self._moving] = steps * self._units
+        return self._box.moved(points, along_axes)
+
+    def between(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """The step from `start` to `end`."""
+        return (self._box.on_axes(end) - self._box.on_axes(start))[..., self._moving] / self._units
+
+    def _values(self, points: np.ndarray) -> np.ndarray:
+        return self._users_values(points) / self._scales
 
     def _gaps(self, values: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(values, self._aims[0]), self._aims[1]) - values
@@ -97,46 +94,40 @@ class Projection:
         return (abs(self._gaps(values)) / self._typical).sum(axis=1)
 
     def _slopes(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """The Jacobians, by a box's width as the unit of each variable."""
-        box, constraints, dim = self._box, self._constraints, points.shape[1]
+        """The Jacobian at each point, from forward differences."""
+        box, constraints = self._box, self._constraints
         lengths = max(_DIFFERENCE, constraints.rounding**0.5) * box.local_units(points)
         if constraints.has_tiny_side:  # so the variables may be tiny too
             shorter = np.minimum(lengths, 1e-3 * abs(points))
             lengths = np.where(box.log | (points == 0), lengths, shorter)
         steps = np.where(points - box.lower < box.upper - points, lengths, -lengths)
         nearby = box.moved(points, steps)
-        slopes = np.zeros((*values.shape, dim))
-        rows, columns = np.nonzero(np.broadcast_to(box.continuous, points.shape))
-        batches = len(rows) * dim // _MOST_NUMBERS + 1
-        for i, j in zip(*(np.array_split(each, batches) for each in (rows, columns)), strict=True):
-            shifted = points[i]
+        slopes = np.zeros((*values.shape, len(self._moving)))
+        pairs = np.indices((len(points), len(self._moving))).reshape(2, -1)
+        for i, k in np.array_split(pairs, pairs[0].size * len(box.lower) // _MOST_NUMBERS + 1, 1):
+            shifted, j = points[i], self._moving[k]
             shifted[np.arange(len(i)), j] = nearby[i, j]
             changed = self._values(shifted)
             with np.errstate(all="ignore"):
-                slopes[i, :, j] = (changed - values[i]) * (self._widths[j] / steps[i, j])[:, None]
+                slopes[i, :, k] = (changed - values[i]) * (self._units[k] / steps[i, j])[:, None]
         return np.where(np.isfinite(slopes), slopes, 0.0)
 
-    def _stepped(
-        self, points: np.ndarray, values: np.ndarray, slopes: np.ndarray, damping: np.ndarray
-    ) -> np.ndarray:
-        box = self._box
-        with np.errstate(all="ignore"):
-            gaps = self._gaps(values) * np.minimum(damping, 1)[:, np.newaxis]
-            steps = _shortest_steps(slopes, gaps)
-            blocked = np.where(steps < 0, points == box.lower, points == box.upper) & (steps != 0)
-            if blocked.any():
-                steps = _shortest_steps(slopes * ~blocked[:, np.newaxis], gaps)
-            return box.moved(points, np.where(np.isfinite(steps), steps * self._widths, 0.0))
+    def _steps(self, held: np.ndarray, *states: np.ndarray) -> np.ndarray:
+        """Newton's steps for the `held` components. A variable stays on a bound that blocks it."""
+        points, values, slopes, _ = states  # the last counts the setbacks
+        gaps, slopes = self._gaps(values), slopes * held[:, :, np.newaxis]
+        steps = _shortest_steps(slopes, gaps)
+        at_lower, at_upper = ((points == bound)[:, self._moving] for bound in self._box[:2])
+        if (blocked := np.where(steps < 0, at_lower, at_upper) & (steps != 0)).any():
+            return _shortest_steps(slopes * ~blocked[:, np.newaxis], gaps)
+        return steps
 
-    def _corrections(
-        self, slopes: np.ndarray, start: np.ndarray, end: np.ndarray, changes: np.ndarray
-    ) -> np.ndarray:
-        """Broyden's: the least change after which the slopes explain the last step."""
-        box = self._box
-        steps = np.where(box.free, (box.on_axes(end) - box.on_axes(start)) / self._widths, 0.0)
-        unexplained = changes - (slopes * steps[:, np.newaxis]).sum(axis=2)
-        directions = steps / (steps * steps).sum(axis=1, keepdims=True)
-        return unexplained[:, :, np.newaxis] * directions[:, np.newaxis]
+
+def _broyden(slopes: np.ndarray, steps: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """The least correction after which the slopes explain the last step."""
+    unexplained = changes - (slopes * steps[:, np.newaxis]).sum(axis=2)
+    directions = steps / (steps * steps).sum(axis=1, keepdims=True)
+    return unexplained[:, :, np.newaxis] * directions[:, np.newaxis]
 
 
 def _shortest_steps(slopes: np.ndarray, gaps: np.ndarray) -> np.ndarray:

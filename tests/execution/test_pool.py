@@ -9,7 +9,7 @@ import cloudpickle
 import psutil
 import pytest
 
-from autode._pool import TIMED_OUT, Pool
+from autode._pool import Pool, TimedOut
 from tests.execution.support import until
 
 
@@ -23,7 +23,7 @@ def pool_of_one():
         return sleepers[0].wait()
 
     setup = partial(cloudpickle.loads, cloudpickle.dumps(handle))
-    return closing(Pool(1, lambda: setup, {}, lambda item, answer: answer))
+    return closing(Pool(1, lambda: setup, {}))
 
 
 def has_ended(pid):
@@ -41,7 +41,7 @@ def test_a_stuck_worker_ends_with_its_processes(tmp_path, ending):
         until(lambda: pids.exists() and pids.read_text())
         if ending == "timeout":
             assert pool.submit(0.0).result(timeout=120) == 0
-            assert stuck.result() == TIMED_OUT
+            assert isinstance(stuck.exception(), TimedOut)
     assert until(lambda: all(has_ended(int(pid)) for pid in pids.read_text().split()))
 
 

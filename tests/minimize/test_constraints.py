@@ -293,6 +293,7 @@ def test_sweeps_and_tuning_store_no_rank(suite, tmp_path):
 
 WANTED, CUBE = np.array([20, 30, 7]), [(0, 100)] * 3
 ON_PLANE = 43**2 / 3  # the squared distance from WANTED to the plane where the sum is 100
+ON_SPHERE = (50 - np.hypot.reduce(WANTED)) ** 2
 
 
 @pytest.mark.parametrize(
@@ -314,8 +315,14 @@ ON_PLANE = 43**2 / 3  # the squared distance from WANTED to the plane where the 
             ON_PLANE,
         ),
         (at_most_zero(lambda x: abs(x.sum() - 100) - 1e-4), ON_PLANE),
-        (at_most_zero(lambda x: [x @ x - 2500, 2500 - x @ x]), (50 - np.hypot.reduce(WANTED)) ** 2),
+        (at_most_zero(lambda x: [x @ x - 2500, 2500 - x @ x]), ON_SPHERE),
         (LinearConstraint([[1, -1, 0], [0, 1, -1], [-1, 0, 1]], lb=0), 3 * WANTED.var()),
+        (at_most_zero(lambda x: abs(x.sum() - 100)), ON_PLANE),
+        (at_most_zero(lambda x: (x.sum() - 100) ** 2), ON_PLANE),
+        (at_most_zero(lambda x: [np.linalg.norm(x) - 50, 2500 - x @ x]), ON_SPHERE),
+        (at_most_zero(lambda x: [np.linalg.norm(x) - 50.0001, 2500 - x @ x]), ON_SPHERE),
+        (at_most_zero(lambda x: [np.log1p(x.sum()) - np.log(101), 1e6 - x.sum() ** 3]), ON_PLANE),
+        ([LinearConstraint([1, 1, 1], 0, 100), LinearConstraint([1, 1, 1], 100, 200)], ON_PLANE),
         (NonlinearConstraint(lambda x: np.float32(x.sum() / 1000), 0.1, 0.1), ON_PLANE),
         (NonlinearConstraint(lambda x: round(x.sum() / 3, 4) - 100 / 3, 0, 0), ON_PLANE),
         (NonlinearConstraint(lambda x: 1e-200 * x.sum(), 1e-198, 1e-198), ON_PLANE),

@@ -95,15 +95,33 @@ def test_what_trusts_one_value_is_refused(options):
         {},
         {"target": -1},
         {"config": "de", "polish": True},
+        {"config": "de"},
+        {"config": "ipop-cma-es", "workers": map},
+        {"constraints": LinearConstraint([1, 1], ub=1), "polish": False},
         {"constraints": LinearConstraint([1, 1], ub=1)},
     ],
 )
 def test_noise_that_was_not_declared_is_noticed(options):
-    fun = Recorded(with_noise())
+    fun = Recorded(with_noise(seed=1))
     with pytest.warns(UserWarning, match="noisy=True") as caught:
         result = minimize(fun, SQUARE, budget=500, seed=1, **options)
     assert (len(caught), caught[0].filename) == (1, __file__)
     assert result.nfev == len(fun.seen) <= 500
+
+
+@pytest.mark.parametrize("config", [None, "de"])
+def test_an_optimizer_notices_it_too(config):
+    optimizer = Optimizer(SQUARE, config=config, budget=300, seed=1)
+    fun = Recorded(with_noise(seed=1))
+
+    def finish():
+        while not optimizer.finished:
+            optimizer.tell([fun(x) for x in optimizer.ask(2)])
+        return optimizer.result()
+
+    with pytest.warns(UserWarning, match="noisy=True"):
+        result = finish()
+    assert (result.nfev, fun.seen[-1].tolist()) == (300, result.x.tolist())
 
 
 def test_rounding_is_no_noise():

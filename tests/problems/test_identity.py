@@ -198,6 +198,11 @@ def keepers(folder):
         record[0] = min(record[0], x @ x)
         return x @ x
 
+    def by_variables(x, record, place):
+        value = min(record[place], x @ x)
+        record[place] = value  # Python 3.13 loads `value` and `record` in one instruction
+        return x @ x
+
     def by_attribute(x):
         by_attribute.calls = getattr(by_attribute, "calls", 0) + 1
         return x @ x + generator.normal()
@@ -207,16 +212,17 @@ def keepers(folder):
     return [
         *map(suite_of, (rebinding, rarely, caching, by_attribute, Model(1))),
         suite_of(by_argument, args=([np.inf],)),
+        suite_of(by_variables, args=([1e-3], 0)),
         suite_of(lambda x: remembered(*x)),
         suite_of(lambda x: on_disk(x)),
     ]
 
 
-@pytest.mark.parametrize("number", range(8))
+@pytest.mark.parametrize("number", range(9))
 def test_counters_logs_and_caches_leave_the_key_alone(number, tmp_path):
     suite = keepers(tmp_path)[number]
     fresh = key(suite)
-    autode.run(suite.problem(), {"population_size": 10}, budget=60)
+    autode.run(suite.problem(), {"population_size": 10}, budget=200)
     assert key(suite) == fresh
 
 
@@ -258,7 +264,7 @@ def updates_a_copy(x, settings):
 
 
 def cleans_in_place(x, data):
-    data[np.isnan(data)] = 0
+    data[data < 0] = 0
     return data.sum() + FRESH().random()
 
 
@@ -292,6 +298,7 @@ HIDDEN = {
     "lazy": loads_once,
     "numpy's generator": lambda k: from_environment(k, lambda: np.random.normal()),
     "own generator": lambda k: from_environment(k, FRESH().normal),
+    "fresh generator": lambda k: from_environment(k, lambda: FRESH().normal()),
     "file": read_by_a_program,
     "version": lambda k: suite_of(noise, version=k),
 }
