@@ -22,7 +22,7 @@ from autode._optimizers.engine.host import signature_hint, with_traceback
 from autode._optimizers.engine.run import batch_sizes, prepare, run
 from autode._plugins.declarations import Operator
 from autode._plugins.generation import Generation
-from autode._plugins.parameters import Choice, Part
+from autode._plugins.parameters import Choice, Real
 from autode._plugins.registry import current, using
 from autode._plugins.sources import describe_failure
 from autode._problems.base import Problem
@@ -50,13 +50,12 @@ class Case(NamedTuple):
 
 def param_extremes(operator: Operator) -> Iterator[ParamValues]:
     """One param at a time at each end of its range, or at each of its choices."""
-    for key, parameter in operator.params.items():
-        if isinstance(parameter, Part):
-            continue
-        ends = (
-            parameter.choices if isinstance(parameter, Choice) else (parameter.low, parameter.high)
-        )
-        yield from ({key.rpartition(".")[2]: end} for end in ends if end != parameter.default)
+    for name, parameter in zip(operator.keys, operator.params.values(), strict=True):
+        if isinstance(parameter, Choice):
+            yield from ({name: each} for each in parameter.choices if each != parameter.default)
+        elif isinstance(parameter, Real):
+            ends = parameter.low, parameter.high
+            yield from ({name: end} for end in ends if end != parameter.default)
 
 
 def least_population(operator: Operator) -> int:
@@ -106,19 +105,16 @@ def cases(operator: Operator) -> Iterator[Case]:
         "the end of the budget": {"progress": 0.999},
     }
     if operator.kind == "sdis":
-        outside = np.abs(usual["candidates"]) > 5
+        is_outside, signs = np.abs(usual["candidates"]) > 5, np.sign(usual["candidates"])
         for overshoot in (1e6, 1e300, np.inf):
-            far = np.where(
-                outside, np.copysign(overshoot, usual["candidates"]), usual["population"]
-            )
+            far = np.where(is_outside, signs * overshoot, usual["population"])
             changes[f"an overshoot of {overshoot:g}"] = {"candidates": far}
         changes["the last attempt"] = {"attempt": MOST_ATTEMPTS}
     for description, changed in changes.items():
         yield Case(description, usual | changed, {})
     if operator.kind == "sdis" and "before" in operator.placements:
-        yield Case(
-            "sdis_placement=before, where g.candidates are g.mutants", usual, {}, placement="before"
-        )
+        description = "sdis_placement=before, where g.candidates are g.mutants"
+        yield Case(description, usual, {}, placement="before")
     if operator.kind != "adaptation":
         yield Case("only some of the rows", usual, {}, some_rows=True)
     for params in param_extremes(operator):
@@ -214,9 +210,8 @@ def _stray_writes(
             if not _same(before[others], after[others]):
                 yield f"changed rows of g.{name} that are not in `rows`"
         elif not _same(before, after):
-            yield f"changed g.{name}, which it may only read" + ". Repair g.candidates" * (
-                kind == "sdis"
-            )
+            remedy = ". Repair g.candidates" if kind == "sdis" else ""
+            yield f"changed g.{name}, which it may only read{remedy}"
 
 
 def _wrong_repairs(op: Operator, old: np.ndarray, g: Generation, rows: np.ndarray) -> Iterator[str]:

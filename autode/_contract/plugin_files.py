@@ -7,20 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from autode._errors import OperatorError, UsageError, normal_form, unknown
-from autode._optimizers.config.keys import OPERATOR_KINDS
 from autode._plugins.declarations import Operator
 from autode._plugins.registry import KINDS, Registry, using
 from autode._record.writing import storage_error
 
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
-
-
-def _operators(registry: Registry) -> list[Operator]:
-    return [operator for kind in OPERATOR_KINDS for operator in registry.all(kind)]
-
-
-def _source(operator: Operator) -> Path:
-    return Path(operator.function.__code__.co_filename).resolve()
 
 
 @contextmanager
@@ -31,16 +22,16 @@ def operators_in(path: str | os.PathLike[str]) -> Iterator[list[Operator]]:
     """
     with using(Registry()) as registry:
         operators, place = _load(path, registry), Path(path).expanduser()
-        if place.is_file() and not all(
-            registry.has(*call) for op in operators for call in op.calls
-        ):
+        calls = (call for operator in operators for call in operator.calls)
+        if place.is_file() and not all(registry.has(*call) for call in calls):
             registry.load(place.parent)
         yield operators
 
 
 def _load(path: str | os.PathLike[str], registry: Registry) -> list[Operator]:
     place = Path(path).expanduser().resolve()
-    installed = [op for op in _operators(registry) if _source(op) == place]
+    sources = {op: Path(op.function.__code__.co_filename) for op in registry.operators}
+    installed = [op for op, source in sources.items() if source.resolve() == place]
     if installed:  # running the file again would clash with itself
         return installed
     registry.skipped.clear()
@@ -48,7 +39,7 @@ def _load(path: str | os.PathLike[str], registry: Registry) -> list[Operator]:
     if registry.skipped:
         causes = (f"{owner} cannot be loaded: {why}" for owner, why in registry.skipped.items())
         raise OperatorError("\n".join(causes))
-    found = [op for op in _operators(registry) if registry.owner(op.kind, op.name) in loaded]
+    found = [op for op in registry.operators if registry.owner(op.kind, op.name) in loaded]
     if not found:
         raise UsageError(
             f"{os.fspath(path)} offers no operator. A plugin file imports autode and declares one, "

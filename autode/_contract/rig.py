@@ -17,7 +17,7 @@ from autode._optimizers.engine.compilation import compiled
 from autode._optimizers.engine.generation import FROM_COHORT, FROM_RUN, ROWS, call_at, entry_at
 from autode._optimizers.engine.host import Host
 from autode._optimizers.engine.records import LEARN, MAIN, Node
-from autode._plugins.declarations import OPERATOR_KINDS, Operator
+from autode._plugins.declarations import Operator
 from autode._plugins.generation import Generation
 from autode._plugins.parameters import Part
 from autode._plugins.registry import Registry, current
@@ -46,7 +46,7 @@ def registry_with(operator: Operator | None) -> Registry:
     registry = Registry(quiet=True)
     if operator:
         registry.register(operator)
-        for known in (each for kind in OPERATOR_KINDS for each in current().all(kind)):
+        for known in current().operators:
             if not (known.built_in or registry.has(known.kind, known.name)):
                 registry.register(known)
     return registry
@@ -57,11 +57,9 @@ def _configured(operator: Operator, params: ParamValues) -> Configured:
     keys = operator.keys
     if unexpected := params.keys() - keys.keys():
         raise unknown(f"param of {operator.name}", min(unexpected), keys)
-    config = (
-        resolve({"algorithm": operator.name}, registry_with(operator))
-        if operator.kind == "algorithm"
-        else {}
-    )
+    config = {}
+    if operator.kind == "algorithm":
+        config = resolve({"algorithm": operator.name}, registry_with(operator))
     for name, value in params.items():
         parameter = operator.params[keys[name]]
         config[keys[name]] = value if isinstance(parameter, Part) else parameter._parse(name, value)
@@ -101,9 +99,8 @@ class Rig:
             raise UsageError(f"{operator.name} needs {least} rows, not {size}.")
         box = (_broadcast(k, given.get(k, v), (dim,)) for k, v in (("lower", -5), ("upper", 5)))
         problem = Problem("made up", *box)
-        run = new_run(
-            problem, new_measures(problem, 1000 * size, 0, False), budget=1000 * size, seed=seed
-        )
+        budget = 1000 * size
+        run = new_run(problem, new_measures(problem, budget, 0, False), budget=budget, seed=seed)
         root = chosen
         if operator.kind != "algorithm":
             rate = len(given.get("archive", ())) / size
@@ -176,9 +173,8 @@ class Rig:
         """A copy of each field, as `given` takes them."""
         g = self.g
         state = {name: getattr(g.state, name) for name in self._operator.state}
-        return deepcopy(
-            {name: getattr(g, name) for name in [*_SETTABLE, *_DERIVED]} | {"state": state}
-        )
+        fields = {name: getattr(g, name) for name in [*_SETTABLE, *_DERIVED]}
+        return deepcopy(fields | {"state": state})
 
     def rows(self) -> np.ndarray:
         """Those that the engine would hand over."""

@@ -16,7 +16,6 @@ from autode._compiled.numerics.lanes import WIDTH, load, put, total, zeros
 from autode._compiled.numerics.rows import clip, copy
 from autode._optimizers.adaptations import success_rate
 from autode._optimizers.selections import LSRTDE
-from autode._plugins.parameters import StateSizes
 from autode.plugins import Choice, Chosen, Generation, Real, Shared, State, mutation
 
 
@@ -381,7 +380,7 @@ def target_to_pbest_1(
     least_population=3,
     uses_archive=True,
     params=POOL,
-    citation="Boks et al. (2021)",
+    citation=_BOKS,
     formula="target-to-pbest/1 with the k-th best drawn as r1 in proportion to N - k",
 )
 def ranking_target_to_pbest_1(
@@ -462,10 +461,6 @@ def adaptive_archive_pbest_1(
         combine(g, i, g.F[i], x[pbest], x[r1], subtracted)
 
 
-def _capacity(sizes: StateSizes) -> int:
-    return sizes.population
-
-
 @helper
 def _keeps_elite(g: Generation) -> bool:
     """Whether there is an elite, which begins as the population. Compact algorithms have none."""
@@ -501,9 +496,9 @@ def _admit_winners(g: Generation, rows: ndarray, rng: Generator) -> None:
     params=POOL | {"pressure": Real(0.5, 8, default=3, log=True, limits=(1e-3, 20))},
     state={
         "started": State(dtype=int),
-        "elite": State(_capacity, "n"),
-        "values": State(_capacity),  # from the best to the worst
-        "places": State(_capacity, dtype=int),  # their rows in `elite`
+        "elite": State(lambda size: size.population, "n"),
+        "values": State(lambda size: size.population),  # from the best to the worst
+        "places": State(lambda size: size.population, dtype=int),  # their rows in `elite`
     },
     learn=_admit_winners,
     defaults={"p_best": 0.7, "p_best_rule": "success-rate"},

@@ -15,7 +15,6 @@ from autode._compiled.numerics.lanes import WIDTH, load, total, zeros
 from autode._compiled.numerics.rows import clip, copy, deviations
 from autode._compiled.numerics.vector_math import maximum
 from autode._optimizers.sdis import anywhere, moments
-from autode._plugins.parameters import StateSizes
 from autode.plugins import Generation, Integer, Real, Shared, State, restart
 
 _ROUNDING = 4 * np.finfo(float).eps
@@ -238,15 +237,11 @@ def _keep_away(g: Generation, rows: ndarray, rng: Generator) -> None:
                 g.mutants[i, j] = anywhere(g, j, rng)
 
 
-def _sample_elsewhere(g: Generation, rows: ndarray, rng: Generator) -> None:
-    _keep_away(g, rows, rng)
-
-
 @restart(
     "elsewhere",
     params=_PARAMS,
     state=_AVOIDING,
-    sample=_sample_elsewhere,
+    sample=_keep_away,
     citation=ARRDE,
     formula="a new population of the first size, each coordinate farther than max(sd, "
     "restart_distance w) from the means of the last 32 populations at their ends",
@@ -263,14 +258,6 @@ def elsewhere(
     if is_spent(g, restart_diversity, restart_gap, restart_patience):
         _note_end(g, restart_distance)
         restart_with(g, g.state.first_size)
-
-
-def _store_size(sizes: StateSizes) -> int:
-    return 2 * sizes.population + 256
-
-
-def _trail_size(sizes: StateSizes) -> int:
-    return _last_size(sizes.dim, sizes.population)
 
 
 @helper
@@ -312,9 +299,10 @@ def _sample_phase(g: Generation, rows: ndarray, rng: Generator) -> None:
     state=_AVOIDING
     | dict.fromkeys(["phase", "fresh_in_a_row", "stored", "steps"], _COUNT)
     | {
-        "record": State(lasting=True),  # the best value of the phases before this one
-        "store": State(_store_size, "n", lasting=True),  # their last members
-        "trail": State(_trail_size, "n", lasting=True),  # the latest best points
+        # Of the phases before this one: the best value, their last members, the latest best points.
+        "record": State(lasting=True),
+        "store": State(lambda size: 2 * size.population + 256, "n", lasting=True),
+        "trail": State(lambda size: _last_size(size.dim, size.population), "n", lasting=True),
     },
     sample=_sample_phase,
     citation=ARRDE,

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from autode._errors import UsageError, normal_form, unknown
-from autode._plugins.declarations import Operator
+from autode._plugins.declarations import OPERATOR_KINDS, Operator
 from autode._plugins.hooks import HOOK_OF_KIND, collect, kind_of, offering
 from autode._plugins.parameters import Choice
 from autode._plugins.sources import PluginFile, describe_failure, digest_of_sources
@@ -170,6 +170,10 @@ class Registry:
         named = {e.declared.name: e.declared for (k, _), e in self._entries.items() if k == kind}
         return [named[name] for name in sorted(named)]
 
+    @property
+    def operators(self) -> list[Operator]:
+        return [operator for kind in OPERATOR_KINDS for operator in self.all(kind)]
+
     def owner(self, kind: str, name: str) -> str:
         return self._entries[kind, normal_form(self.get(kind, name).name)].owner
 
@@ -210,10 +214,9 @@ class Registry:
     def fingerprints(self) -> dict[str, str]:
         """A digest of the source of each operator that is not built in."""
         return {
-            f"{kind}:{declared.name}": self._fingerprint(declared, owner)
-            for kind in KINDS
-            for declared in self.all(kind)
-            if kind != "suite" and (owner := self.owner(kind, declared.name)) != BUILT_IN
+            f"{operator.kind}:{operator.name}": self._fingerprint(operator, owner)
+            for operator in self.operators
+            if (owner := self.owner(operator.kind, operator.name)) != BUILT_IN
         }
 
     def shipment(self) -> Shipment:

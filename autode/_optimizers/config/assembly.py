@@ -31,6 +31,12 @@ class Configured:
         return [tuple(self.numbers[name] for name in names) for names in self.operator.taken]
 
     @cached_property
+    def turns(self) -> list[tuple[Slice, "Configured"]]:
+        """Each slice with its algorithm. An algorithm that is no schedule has the only turn."""
+        pairs = zip(self.slices, (part for _, part in self.parts), strict=False)
+        return list(pairs) or [(Slice({}, begin="best"), self)]
+
+    @cached_property
     def everything(self) -> list["Configured"]:
         """Itself, unless it is a schedule, then its parts and theirs."""
         below = [each for _, part in self.parts for each in part.everything]

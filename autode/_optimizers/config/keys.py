@@ -106,15 +106,10 @@ def called_by(operator: Operator, registry: Registry) -> list[Operator]:
 
 def part_choices(registry: Registry) -> dict[tuple[Operator, str], Choice]:
     """What each `Part` param can be, by its operator and key."""
-    if "parts" not in registry.derived:
-        registry.derived["parts"] = _derive(registry)
-    return registry.derived["parts"]
-
-
-def _derive(registry: Registry) -> dict[tuple[Operator, str], Choice]:
+    if "parts" in registry.derived:
+        return registry.derived["parts"]
     # Built-in operators choose first, so that any plugin can be an arm or a stage of theirs.
-    operators = [op for kind in OPERATOR_KINDS for op in registry.all(kind)]
-    operators.sort(key=lambda op: not op.built_in)
+    operators = sorted(registry.operators, key=lambda op: not op.built_in)
     parts = [(op, k, p) for op in operators for k, p in op.params.items() if isinstance(p, Part)]
     contents = {op: set(called_by(op, registry)) for op in operators}
 
@@ -140,6 +135,7 @@ def _derive(registry: Registry) -> dict[tuple[Operator, str], Choice]:
         names += [UNUSED] * (part.optional or not defaults[owner, key])
         default = (defaults[owner, key] or [UNUSED])[0]
         choices[owner, key] = Choice(sorted(set(names)), default=default)
+    registry.derived["parts"] = choices
     return choices
 
 

@@ -1,6 +1,7 @@
 """From a tree of operators to the records of a run that has not started."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -53,6 +54,14 @@ def cohort_sizes(algorithm: Configured, dim: int, budget: int | None = None) -> 
         )
     growth = max(each.operator.growth for each in algorithm.in_cohort)
     return BatchSizes(least, first, min(int(first * growth), MAX_POPULATION, MAX_NUMBERS // dim))
+
+
+@lru_cache(256)
+def greatest_sizes(root: Configured, dim: int, budget: int | None) -> BatchSizes:
+    """Each of the sizes, as the greatest among all the algorithms of a configuration."""
+    algorithms = (each for each in root.everything if each.operator.kind == "algorithm")
+    sizes = [cohort_sizes(each, dim, budget) for each in algorithms]
+    return BatchSizes(*map(max, zip(*sizes, strict=True)))
 
 
 def new_measures(problem: Problem, budget: int, counted: int, stop_at_target: bool) -> Measures:
@@ -159,6 +168,31 @@ class Tree:
     counted: dict[Configured, int]  # their places in `served`
     placed: dict[int, Placed] = field(default_factory=dict)
     cohorts: list[Cohort] = field(default_factory=list)
+
+    def saved(self) -> dict[str, Any]:
+        """A copy of all that changes during a run."""
+        return {
+            "generator": self.run.rng.bit_generator.state,
+            "run": records.saved_fields(self.run),
+            "measures": records.saved_fields(self.run.measures),
+            "proposer": list(self.placed).index(self.run.links.proposer),
+            "cohorts": [records.saved_fields(cohort) for cohort in self.cohorts],
+            "operators": [
+                {"memory": each.node.memory.copy(), "state": records.saved_fields(each.state)}
+                for each in self.placed.values()
+            ],
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.run.rng.bit_generator.state = saved["generator"]
+        records.restore_fields(self.run, saved["run"])
+        records.restore_fields(self.run.measures, saved["measures"])
+        for cohort, fields in zip(self.cohorts, saved["cohorts"], strict=True):
+            records.restore_fields(cohort, fields)
+        for each, fields in zip(self.placed.values(), saved["operators"], strict=True):
+            records.restore_fields(each.node, {"memory": fields["memory"]})
+            records.restore_fields(each.state, fields["state"])
+        self.run.links.proposer = list(self.placed)[saved["proposer"]]
 
     def add_cohort(self, algorithm: Configured, sizes: BatchSizes) -> Node:
         """Place an algorithm and its parts, around a cohort of their own."""

@@ -20,7 +20,7 @@ def upgraded(tree: Tree, saved: Mapping[str, Any]) -> Mapping[str, Any]:
     if "timeline" in saved:
         return saved
     if "format_version" not in saved:
-        saved = _from_version_1(tree, saved["numbers"], saved["arrays"])
+        saved = {**saved, **_from_version_1(tree, saved["numbers"], saved["arrays"])}
     # Before version 3 there were no slices, so the best point and its value were kept only once.
     run, measures = saved["run"], saved["measures"]
     return {
@@ -60,9 +60,7 @@ def _from_version_1(tree: Tree, numbers: dict[str, Any], arrays: dict[str, Any])
         if not placed.state:
             return {"memory": flat, "state": {}}
         state = {}
-        for name, value in saved_fields(
-            placed.state
-        ).items():  # named in the order of the old memory
+        for name, value in saved_fields(placed.state).items():  # in the old memory's order
             part, flat = np.split(flat, [np.size(value)])
             if len(part):
                 state[name] = part.reshape(value.shape) if np.ndim(value) else part[0]

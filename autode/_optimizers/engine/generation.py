@@ -59,43 +59,30 @@ for _name in METHODS:
 FROM_COHORT = [name for name in Generation._fields if name in Cohort._type.fields]
 FROM_RUN = [name for name in Generation._fields if name in Run._type.fields]
 
-_StateForm = tuple[tuple[str, type, int, bool], ...]
-
-
-def _form(operator: Operator) -> _StateForm:
-    state = operator.state.items()
-    return tuple((name, each.dtype, len(each.shape), each._of_members) for name, each in state)
-
 
 @cache
-def _state_record(form: _StateForm) -> type[Record]:
+def state_record(operator: Operator) -> type[Record]:
+    """The class of its `g.state`."""
     annotations: dict[str, Any] = {"_cohort": Cohort}
-    for name, dtype, axes, _ in form:
-        array = types.Array(from_dtype(np.dtype(dtype)), axes, "C")
-        annotations[name] = Annotated[np.ndarray, array] if axes else dtype
-    defaults = {name: rows("_cohort.size") for name, _, _, of_members in form if of_members}
+    for name, each in operator.state.items():
+        array = types.Array(from_dtype(np.dtype(each.dtype)), len(each.shape), "C")
+        annotations[name] = Annotated[np.ndarray, array] if each.shape else each.dtype
+    defaults = {name: rows("_cohort.size") for name, s in operator.state.items() if s._of_members}
     return type("State", (Record,), {"__annotations__": annotations, **defaults})
 
 
 @cache
-def _generation_type(form: _StateForm) -> RecordType:
+def generation_type(operator: Operator) -> RecordType:
+    """The type of its `g`. Operators with the same state have equal types, and share helpers."""
     visible = {name: Node._field(f"cohort.{name}") for name in FROM_COHORT}
     visible |= {name: Node._field(f"run.{name}") for name in FROM_RUN}
     visible["memory"] = Node._field("memory")
-    visible["state"] = Field(_state_record(form)._type, Node._field("state").path)
+    visible["state"] = Field(state_record(operator)._type, Node._field("state").path)
     methods = {
         name: Method(Node._field(f"run.links.{name}").path, arguments)
         for name, arguments in METHODS.items()
     }
     return RecordType("Generation", visible, methods, assignable=False)
-
-
-def state_record(operator: Operator) -> type[Record]:
-    return _state_record(_form(operator))
-
-
-def generation_type(operator: Operator) -> RecordType:
-    return _generation_type(_form(operator))
 
 
 def _mentions(function: Function, names: tuple[str, ...]) -> bool:

@@ -3,7 +3,7 @@
 import inspect
 import weakref
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,8 @@ from autode._optimizers.engine.generation import (
     BrokenContract,
     generation_type,
 )
-from autode._optimizers.engine.records import NOBODY, Cohort, Run
-from autode._optimizers.engine.solvers import SolverDriver, stop_all
+from autode._optimizers.engine.records import Cohort, Run
+from autode._optimizers.engine.solvers import SolverDriver, Watch
 from autode._plugins.generation import Generation
 from autode._plugins.sources import describe_failure
 
@@ -70,7 +70,7 @@ def _as_argument(given: Any) -> Any:
 class Host:
     """The loop calls this to run its active operator as plain Python."""
 
-    around: Callable[[str], AbstractContextManager[object]] = nullcontext
+    around: Watch = nullcontext
 
     def __init__(self, tree: Tree) -> None:
         self._placed, self._links, self._rng = tree.placed, tree.run.links, tree.run.rng
@@ -79,30 +79,10 @@ class Host:
         has_plugins = any(each.node.is_guarded for each in tree.placed.values())
         for name, kernel in (SERVICES if has_plugins else USUAL_SERVICES).items():
             setattr(self._links, name, kernel.address)
-        self._solvers = [each for each in tree.placed.values() if each.chosen.operator.is_solver]
-        self.drivers = [SolverDriver(each.chosen, each.node) for each in self._solvers]
-        self._entries = list(map(self._entry, self._solvers, self.drivers))  # kept alive here
-        for placed, entry in zip(self._solvers, self._entries, strict=True):
-            placed.node.state = id(entry)
-        if self.drivers:  # a solver that waits for a value is not collected as garbage
-            weakref.finalize(self, stop_all, self.drivers)
-
-    def _entry(self, placed: Placed, driver: SolverDriver) -> Callable[[], None]:
-        around, name = self.around, placed.chosen.operator.name
-
-        def watched() -> None:
-            with around(name):
-                driver.advance()
-
-        return driver.advance if around is nullcontext else watched
-
-    def stop_solvers(self) -> None:
-        """Each counts as active meanwhile, so that a watchdog sees one that hangs as it ends."""
-        for placed, driver in zip(self._solvers, self.drivers, strict=True):
-            self._links.active = placed.node._address
-            with self.around(placed.chosen.operator.name):
-                driver.stop()
-            self._links.active = NOBODY
+        solvers = [each for each in tree.placed.values() if each.chosen.operator.is_solver]
+        self.drivers = [SolverDriver(each.chosen, each.node, self.around) for each in solvers]
+        for driver in self.drivers:  # a solver that waits for a value is not collected as garbage
+            weakref.finalize(self, driver.stop)
 
     @property
     def active(self) -> Placed | None:
@@ -124,10 +104,8 @@ class Host:
             raise BrokenContract("returned a value. Write the result into g, and return nothing")
 
     def blame(self, error: Exception) -> Exception:
-        """The error to raise in place of one that came out of the loop."""
-        if self.active is None:  # the objective's own
-            return error
-        operator = self.active.chosen.operator
+        """The error to raise in place of one that came out of the active operator."""
+        operator = self._placed[self._links.active].chosen.operator
         function: Any = operator.functions[self._links.function] or operator.function
         if isinstance(error, BrokenContract):
             problem = f"{error}."

@@ -125,12 +125,8 @@ def write_history_row(run: Run, cohort: Cohort) -> None:
     row = m.history[m.history_rows]
     spent = run.spent_before + run.spent
     row[0], row[1], row[2], row[3] = run.generation, spent, cohort.size, m.best_value
-    row[4], row[5], row[6], row[7] = (
-        _diversity(run, cohort),
-        m.infeasible,
-        m.violations,
-        m.coordinates,
-    )
+    row[4] = _diversity(run, cohort)
+    row[5], row[6], row[7] = m.infeasible, m.violations, m.coordinates
     copy(row[_COLUMNS:], m.served)
 
 

@@ -3,6 +3,7 @@
 A field that `Generation` also has means what it means there.
 """
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -239,6 +240,11 @@ class Node(Record):
     counter: int  # its place in `served`, or -1
 
 
+def random_point(run: Run) -> np.ndarray:
+    point = run.lower + run.rng.random(len(run.lower)) * (run.upper - run.lower)
+    return np.minimum(point, run.upper)
+
+
 # Views of other fields, and what the problem supplies.
 _NOT_SAVED: dict[type, tuple[str, ...]] = {
     Run: ("best_ever", "origin", "granularity"),
@@ -254,3 +260,15 @@ def saved_fields(record: Record | None) -> dict[str, Any]:
         for name, value in contents
         if name not in _NOT_SAVED.get(type(record), ())
     }
+
+
+def restore_fields(record: Record | None, fields: Mapping[str, Any]) -> None:
+    """Numbers first, as they say how many rows each array has."""
+    for name, value in sorted(fields.items(), key=lambda item: isinstance(item[1], np.ndarray)):
+        present = getattr(record, name)
+        if not isinstance(value, np.ndarray):
+            setattr(record, name, value)
+        elif present.shape == value.shape:
+            present[...] = value
+        else:
+            raise ValueError(f"its {name} has another shape")

@@ -2,26 +2,28 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from copy import deepcopy
+from functools import lru_cache
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
 
 from autode._compiled import Kernel
-from autode._compiled.records import Record
 from autode._errors import UsageError
 from autode._optimizers.config import Config, ConfigLike, budget_for, resolve
 from autode._optimizers.config.assembly import Configured, assemble
 from autode._optimizers.config.presets import Facts
 from autode._optimizers.config.resolution import warn_of_ineffective
-from autode._optimizers.config.schedules import Slice, next_length, slices_of
+from autode._optimizers.config.schedules import next_length
 from autode._optimizers.engine.allocation import (
     BatchSizes,
     Tree,
     cohort_sizes,
     counted_parts,
+    greatest_sizes,
     new_measures,
     new_run,
 )
@@ -37,80 +39,31 @@ from autode._optimizers.engine.measures import (
     is_solved,
     summarise,
 )
-from autode._optimizers.engine.records import saved_fields
-from autode._optimizers.engine.slices import UNWARP, Timeline, unwarped
-from autode._plugins.declarations import OPERATOR_KINDS
+from autode._optimizers.engine.records import Cohort
+from autode._optimizers.engine.slices import UNWARP, SliceProgress, unwarped
 from autode._plugins.registry import Registry
 from autode._problems.base import Problem
 from autode._record.runs import warn_of_undercut
 
-_WHOLE = Slice({}, begin="best")  # how a configuration runs that is no schedule
 _FORMAT_VERSION = 3
 _SECONDS_BETWEEN_PAUSES = 0.02  # Python sees Ctrl-C only between calls of the loop
 
 
-def _saved(tree: Tree) -> dict[str, Any]:
-    run = tree.run
-    return {
-        "format_version": _FORMAT_VERSION,
-        "generator": run.rng.bit_generator.state,
-        "run": saved_fields(run),
-        "measures": saved_fields(run.measures),
-        "proposer": list(tree.placed).index(run.links.proposer),
-        "cohorts": [saved_fields(cohort) for cohort in tree.cohorts],
-        "operators": [
-            {"memory": each.node.memory.copy(), "state": saved_fields(each.state)}
-            for each in tree.placed.values()
-        ],
-    }
-
-
-def _restore(tree: Tree, saved: Mapping[str, Any]) -> None:
-    run = tree.run
-    run.rng.bit_generator.state = saved["generator"]
-    try:
-        saved = upgraded(tree, saved)
-        _fill(run, saved["run"])
-        _fill(run.measures, saved["measures"])
-        for cohort, fields in zip(tree.cohorts, saved["cohorts"], strict=True):
-            _fill(cohort, fields)
-        for each, fields in zip(tree.placed.values(), saved["operators"], strict=True):
-            _fill(each.node, {"memory": fields["memory"]})
-            _fill(each.state, fields["state"])
-        run.links.proposer = list(tree.placed)[saved["proposer"]]
-    except (ValueError, AttributeError) as error:
-        raise UsageError(
-            f"The saved run does not fit the operators that are installed ({error}). "
-            "Restore the plugins with which it was saved."
-        ) from None
-
-
-def _fill(record: Record | None, fields: Mapping[str, Any]) -> None:
-    """Numbers first, as they say how many rows each array has."""
-    for name, value in sorted(fields.items(), key=lambda item: isinstance(item[1], np.ndarray)):
-        present = getattr(record, name)
-        if not isinstance(value, np.ndarray):
-            setattr(record, name, value)
-        elif present.shape == value.shape:
-            present[...] = value
-        else:
-            raise ValueError(f"its {name} has another shape")
-
-
 def batch_sizes(config: Config, dim: int, budget: int | None = None) -> BatchSizes:
     """The batch sizes of a complete configuration, each the greatest among its algorithms."""
-    return _batch_sizes(assemble(config), dim, budget)
+    return greatest_sizes(assemble(config), dim, budget)
 
 
-def _batch_sizes(root: Configured, dim: int, budget: int | None) -> BatchSizes:
-    algorithms = (each for each in root.everything if each.operator.kind == "algorithm")
-    sizes = [cohort_sizes(each, dim, budget) for each in algorithms]
-    return BatchSizes(*map(max, zip(*sizes, strict=True)))
+@lru_cache(256)
+def _kernels_of(algorithm: Configured) -> list[Kernel]:
+    """Those that it needs as a whole run, or as a slice."""
+    return kernels_of(each.operator for each in algorithm.everything)
 
 
-def _kernels_of(algorithm: Configured, chosen: Slice) -> list[Kernel]:
-    operators = (each.operator for each in algorithm.everything)
-    return kernels_of(operators) + [UNWARP] * (chosen.warp > 0)
+def _kernels_from(root: Configured, number: int) -> Iterator[list[Kernel]]:
+    """Those of each slice from this one on."""
+    for chosen, algorithm in root.turns[number:]:
+        yield _kernels_of(algorithm) + [UNWARP] * (chosen.warp > 0)
 
 
 def facts_of(problem: Problem, budget: int) -> Facts:
@@ -151,89 +104,68 @@ class Search:
         self._counted = counted_parts(self._root)
         stops = problem.stops_at_target if stop_at_target is None else stop_at_target
         self._measures = new_measures(problem, self.budget, len(self._counted), stops)
-        self._timeline = Timeline()
         self._earlier_estimate: np.ndarray | None = None
         self._earlier_population: tuple[np.ndarray, np.ndarray] | None = None
-        self._begin_slice(generation=0)
+        self._begin_slice([], generation=0)
         self._enter, self._stride = RESUME.unchecked, 1
         problem.follow(self)
 
-    def _begin_slice(self, generation: int) -> None:
-        """Compile and allocate the next slice. A configuration that is no schedule is one slice."""
-        timeline, problem, root = self._timeline, self.problem, self._root
-        number, spent, dim = len(timeline.ended), timeline.spent_before, len(problem.search_lower)
-        chosen = self._slice = root.slices[number] if root.slices else _WHOLE
-        self._is_last = number + 1 >= len(root.slices)
-        algorithm = root.parts[number][1] if root.slices else root
-        length = next_length(root.slices or [_WHOLE], number, dim, self.budget, spent)
-        starts, is_warm = (
-            self._starts[spent:],
-            chosen.begin == "best" and timeline.best_before < math.inf,
-        )
-        if is_warm:
-            starts = np.vstack([starts, self._measures.best_x])
-        needed = [*_kernels_of(algorithm, chosen), *problem._kernels]
-        pairs = zip(root.parts[number + 1 :], root.slices[number + 1 :], strict=False)
-        compile_missing(needed, (k for (_, part), each in pairs for k in _kernels_of(part, each)))
+    def _begin_slice(self, ended: list[SliceResult], generation: int) -> None:
+        """Compile and allocate the next slice. A configuration that is no schedule is one slice.
+
+        It changes nothing until the end, so that Ctrl-C while it compiles leaves a whole result.
+        """
+        problem, root, measures = self.problem, self._root, self._measures
+        number, spent, dim = len(ended), sum(each.spent for each in ended), len(measures.best_x)
+        (chosen, algorithm), is_last = root.turns[number], number + 1 == len(root.turns)
+        kernels = _kernels_from(root, number)
+        compile_missing([*next(kernels), *problem._kernels], chain.from_iterable(kernels))
+        length = next_length([each for each, _ in root.turns], number, dim, self.budget, spent)
+        is_warm = chosen.begin == "best" and number > 0 and ended[-1].best_after < math.inf
+        starts = self._starts[spent:]
         run = new_run(
             problem,
-            self._measures,
+            measures,
             budget=length,
             seed=[self.seed, number] if number else self.seed,
-            capacity=_batch_sizes(algorithm, dim, length).largest if self._native else None,
-            starts=starts,
+            capacity=greatest_sizes(algorithm, dim, length).largest if self._native else None,
+            starts=np.vstack([starts, measures.best_x]) if is_warm else starts,
             decades=chosen.warp,
         )
         places = {part: place for place, part in enumerate(self._counted)}
         run.counter = places.pop(algorithm, -1)
         run.spent_before, run.generation, run.warm_start = spent, generation, is_warm
-        if root.slices:
-            timeline.begin(run, chosen, self._is_last)
-        tree = Tree(run, places)
+        progress, tree = SliceProgress(run, chosen, ended, length), Tree(run, places)
+        progress.begin(is_last)
         node = tree.add_cohort(algorithm, cohort_sizes(algorithm, dim, length))
         run.links.root = run.links.proposer = node._address
-        self._run, self._links, self._tree, self.host = run, run.links, tree, Host(tree)
-        self._spent_before = spent
-        self._cohorts = {address: each.node.cohort for address, each in tree.placed.items()}
+        self._run, self._links, self._tree, self._host = run, run.links, tree, Host(tree)
+        self._slice, self._is_last, self._spent_before = progress, is_last, spent
         self._views: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._batch = -1  # the loop's number for what is pending; a restored batch has none
-
-    def _hand_over(self) -> None:
-        ended = self._timeline.result_of(self._run, self._slice)
-        earlier = self._timeline
-        self._earlier_estimate = self.estimate
-        if len((population := self.population())[0]) > 1:
-            self._earlier_population = deepcopy(population)
-        self._timeline = Timeline([*earlier.ended, ended])
-        try:
-            self._begin_slice(self._run.generation)
-        except BaseException:  # such as Ctrl-C while compiling. The result so far must stay whole.
-            self._timeline, self._is_last = earlier, False
-            self._slice = self._root.slices[len(earlier.ended)]
-            raise
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self).restored, (self.problem, self.saved())
 
     def saved(self) -> dict[str, Any]:
         """All but the problem, as named arrays and plain values that a later release can read."""
-        options = {"config": dict(self.config), "seed": self.seed, "native": self._native}
-        timeline = vars(self._timeline) | {
-            "ended": [each._asdict() for each in self._timeline.ended]
-        }
-        solvers = [driver.start for driver in self.host.drivers]
-        whole: dict[str, Any] = {
+        progress = self._slice
+        return self._tree.saved() | {
+            "format_version": _FORMAT_VERSION,
+            "config": dict(self.config),
+            "seed": self.seed,
+            "native": self._native,
             "budget": self.budget,
             "starts": self._starts,
             "estimate": self._earlier_estimate,
+            "earlier_population": self._earlier_population,
+            "solvers": deepcopy([driver.start for driver in self._host.drivers]),
+            "timeline": {
+                "ended": [each._asdict() for each in progress.ended],
+                "planned": progress.planned,
+                "curve": progress.curve.copy(),
+            },
         }
-        whole["earlier_population"] = self._earlier_population
-        return (
-            options
-            | whole
-            | deepcopy({"timeline": timeline, "solvers": solvers})
-            | _saved(self._tree)
-        )
 
     @classmethod
     def restored(cls, problem: Problem, saved: dict[str, Any]) -> Self:
@@ -241,38 +173,57 @@ class Search:
         options = {"budget": budget, "seed": saved["seed"], "native": saved["native"]}
         search = cls(problem, saved["config"], starts=starts, **options)
         if search._root.slices:
-            timeline = deepcopy(saved["timeline"])
-            search._timeline = Timeline([SliceResult(**each) for each in timeline.pop("ended")])
-            search._begin_slice(generation=0)
-            vars(search._timeline).update(timeline)
+            timeline = saved["timeline"]
+            search._begin_slice([SliceResult(**each) for each in timeline["ended"]], generation=0)
+            search._slice.planned, search._slice.curve = timeline["planned"], [*timeline["curve"]]
             search._earlier_estimate = saved["estimate"]
             search._earlier_population = saved["earlier_population"]
-        _restore(search._tree, saved)
-        for driver, start in zip(search.host.drivers, saved.get("solvers", ()), strict=False):
+        try:
+            search._tree.restore(upgraded(search._tree, saved))
+        except (ValueError, AttributeError) as error:
+            raise UsageError(
+                f"The saved run does not fit the operators that are installed ({error}). "
+                "Restore the plugins with which it was saved."
+            ) from None
+        for driver, start in zip(search._host.drivers, saved.get("solvers", ()), strict=False):
             driver.start = deepcopy(start)
         return search
 
-    def _resume(self, until: int) -> None:
-        """Go on until this much of the whole budget is spent, or until a batch awaits values."""
+    def _resume(self, until: int, evaluate: Callable[[np.ndarray], Any] | None = None) -> None:
+        """Go on until this much of the whole budget is spent, or until a batch awaits values.
+
+        With `evaluate`, batches get their values from it.
+        """
         while True:
             self._links.pause_at = until and until - self._spent_before
-            try:
-                batch = self._batch = self._enter(self._run._address)
-            except Exception as error:
-                blamed = self.host.blame(error)
-                if blamed is error:
-                    raise
-                raise blamed from error
+            while (batch := self._run_loop()) > 0 and evaluate:
+                points, values = self._views.get(batch) or self._pending()
+                values[:] = evaluate(points)
             if batch == REVIEW_DUE:
-                proposer = self._cohorts[self._links.proposer]
-                self._timeline.review(self._run, self._slice, next_batch(proposer))
+                self._slice.review(next_batch(self._proposing))
                 continue
             if batch or not self._run.finished:
                 return
             self.close()
             if self.finished or self.spent >= until:
                 return
-            self._hand_over()
+            self._earlier_estimate = self.estimate
+            if len((population := self.population())[0]) > 1:
+                self._earlier_population = deepcopy(population)
+            self._begin_slice(self._slice.results(), self._run.generation)
+
+    def _run_loop(self) -> int:
+        try:
+            self._batch = self._enter(self._run._address)
+        except Exception as error:
+            if self._host.active is None:  # it is the objective's own
+                raise
+            raise self._host.blame(error) from error
+        return self._batch
+
+    @property
+    def _proposing(self) -> Cohort:
+        return self._tree.placed[self._links.proposer].node.cohort
 
     @property
     def finished(self) -> bool:
@@ -313,12 +264,13 @@ class Search:
 
     def close(self) -> None:
         """Stop a solver that is waiting for a value. The result can still be read."""
-        self.host.stop_solvers()
+        for driver in self._host.drivers:
+            driver.stop_watched()
 
     @property
     def heartbeat(self) -> tuple[str | None, int]:
         """The operator that is running, if any, and the budget spent. Any thread may ask."""
-        active = self.host.active
+        active = self._host.active
         return active.chosen.operator.name if active else None, self.spent
 
     def population(self) -> tuple[np.ndarray, np.ndarray]:
@@ -342,7 +294,7 @@ class Search:
     def _pending(self) -> tuple[np.ndarray, np.ndarray]:
         """Views of the points and of the room for their values. Slicing anew would show."""
         if self._batch not in self._views:
-            cohort = self._cohorts[self._links.proposer]
+            cohort = self._proposing
             asked = cohort.asked * self._run.pending
             points = cohort._whole["spare" if asks_spare(self._run, cohort) else "trials"]
             self._views[self._batch] = points[:asked], cohort.work.values[:asked]
@@ -356,16 +308,11 @@ class Search:
     def step(self, evaluations: int = 1) -> None:
         """Evaluate whole generations until at least this much more budget is spent."""
         until = self.spent + evaluations
-        if self._links.objective:
-            self._resume(until)
-            return
-        self.ask()
-        evaluate = self.problem.evaluate
-        points, values = self._pending()
-        while len(points):
+        evaluate = None if self._links.objective else self.problem.evaluate
+        if evaluate and self._run.pending:
+            points, values = self._pending()
             values[:] = evaluate(points)
-            self._resume(until)  # tells, and asks again, in one call
-            points, values = self._views.get(self._batch) or self._pending()
+        self._resume(until, evaluate)
 
     def advance(self, until: float = math.inf) -> None:
         """Run to the end, or through the generation in which `until` is spent."""
@@ -374,10 +321,6 @@ class Search:
             self.step(stride)
             if stride == self._stride and time.perf_counter() - started < _SECONDS_BETWEEN_PAUSES:
                 self._stride *= 16
-
-    def finish(self, until: float = math.inf) -> Result:
-        self.advance(until)
-        return self.result()
 
     def standing(self) -> tuple[float, float, int] | None:
         """The result's `aocc`, `error` and `spent`, cheaply. None if they need translating."""
@@ -388,11 +331,9 @@ class Search:
     def result(self) -> Result:
         self._links.pause_at = ONLY_MEASURE
         self._enter(self._run._address)
-        run, timeline, columns = self._run, self._timeline, self._counted.values()
-        slices = (
-            (*timeline.ended, timeline.result_of(run, self._slice)) if self._root.slices else ()
-        )
-        result = summarise(run, columns, slices, self.problem, self.config, self.seed)
+        slices = tuple(self._slice.results()) if self._root.slices else ()
+        columns = self._counted.values()
+        result = summarise(self._run, columns, slices, self.problem, self.config, self.seed)
         return self.problem.translated(result)
 
 
@@ -441,7 +382,8 @@ def run(
     search = Search(problem, config, budget=budget, seed=seed, stop_at_target=stop_at_target)
     warn_of_ineffective(config, search.config)
     with closing(search):
-        result = search.finish()
+        search.advance()
+        result = search.result()
     warn_of_undercut(problem.name, result.fun, problem.f_opt)
     return result
 
@@ -453,9 +395,9 @@ def prepare(
 ) -> None:
     """Compile whatever these runs need and the disk cache lacks. A registry means all operators."""
     if isinstance(configs, Registry):
-        kernels = [UNWARP, *kernels_of(op for kind in OPERATOR_KINDS for op in configs.all(kind))]
+        kernels = [UNWARP, *kernels_of(configs.operators)]
     else:
-        slices = [each for config in configs for each in slices_of(resolve(config))]
-        kernels = [k for each in slices for k in _kernels_of(assemble(each.config), each)]
+        roots = (assemble(resolve(config)) for config in configs)
+        kernels = [kernel for root in roots for each in _kernels_from(root, 0) for kernel in each]
     natives = filter(None, (problem.native(1) for problem in problems))
     compile_missing(kernels + [native.kernel for native in natives], progress=progress)

@@ -11,7 +11,7 @@ from autode._compiled.numerics.rows import clip, copy
 from autode._compiled.numerics.vector_math import exp
 from autode._optimizers.config.schedules import Slice
 from autode._optimizers.engine.measures import SliceResult, aocc_of
-from autode._optimizers.engine.records import NEVER, Node, Run
+from autode._optimizers.engine.records import Node, Run, random_point
 
 _REVIEWS = 8  # of each slice but the last, in its length; there is one more just before its end
 _WINDOW = 0.25  # of a slice's length; its latest gain is measured over so many evaluations
@@ -21,30 +21,44 @@ _SAME_MINIMUM = 1e-9  # of the value: a slice that is no better than this has no
 
 
 @dataclass
-class Timeline:
-    """What the slices have done so far. It holds plain values only, and is saved with the run."""
+class SliceProgress:
+    """A slice in progress, and the rule by which it hands over to the next."""
 
-    ended: list[SliceResult] = field(default_factory=list)
-    # Of the slice in progress:
-    planned: int = 0
+    run: Run
+    chosen: Slice
+    ended: list[SliceResult]  # the earlier slices
+    planned: int
     curve: list[tuple[int, float]] = field(default_factory=list)  # spent and best, at each review
-
-    @property
-    def spent_before(self) -> int:
-        return self.ended[-1].began_at + self.ended[-1].spent if self.ended else 0
 
     @property
     def best_before(self) -> float:
         return self.ended[-1].best_after if self.ended else math.inf
 
-    def plan_review(self, run: Run, chosen: Slice) -> None:
+    def begin(self, is_last: bool) -> None:
+        """Set the point at which the slice begins, and when it is first reviewed."""
+        run = self.run
+        if not is_last:
+            run.most_restarts = self.chosen.starts
+            self._plan_review()
+        if run.warm_start:
+            run.best_ever_fitness = self.best_before
+            run.best_x[:] = run.starts[-1]
+        elif self.chosen.begin == "fresh":
+            # The draws are put back, so that the slice gets the same ones as a run of its own.
+            state = run.rng.bit_generator.state
+            run.best_x[:] = random_point(run)
+            run.rng.bit_generator.state = state
+
+    def _plan_review(self) -> None:
+        run = self.run
         run.reviewed_at = run.spent
         run.review_at = min(run.spent + math.ceil(self.planned / _REVIEWS), run.budget)
-        if run.spent < (probation := math.ceil(chosen.probation * self.planned)):
+        if run.spent < (probation := math.ceil(self.chosen.probation * self.planned)):
             run.review_at = min(run.review_at, probation)
 
-    def review(self, run: Run, chosen: Slice, next_batch: int) -> None:
+    def review(self, next_batch: int) -> None:
         """End a slice that fails its probation, or extend one before a batch is cut short."""
+        run, chosen = self.run, self.chosen
         self.curve.append((run.spent, run.best_ever_fitness))
         wanted = run.budget
         if run.spent >= chosen.probation * self.planned and not self._leads():
@@ -54,7 +68,7 @@ class Timeline:
         most = min(int(chosen.stretch * self.planned), run.measures.budget - run.spent_before)
         run.budget = max(run.spent, min(wanted, most))
         run.progress, run.finished = run.spent / run.budget, run.spent >= run.budget
-        self.plan_review(run, chosen)
+        self._plan_review()
 
     def _leads(self) -> bool:
         best = self.curve[-1][1]
@@ -70,10 +84,11 @@ class Timeline:
         is_steady = earlier - best >= _QUICK * (earliest - earlier) or math.isinf(earliest)
         return best < earlier and is_steady
 
-    def result_of(self, run: Run, chosen: Slice) -> SliceResult:
-        """That of the slice in progress."""
-        return SliceResult(
-            algorithm=chosen.config["algorithm"],
+    def results(self) -> list[SliceResult]:
+        """Those of the earlier slices, and this one's so far."""
+        run = self.run
+        own = SliceResult(
+            algorithm=self.chosen.config["algorithm"],
             began_at=run.spent_before,
             planned=self.planned,
             spent=run.spent,
@@ -83,22 +98,7 @@ class Timeline:
             best_after=run.measures.best_value,
             aocc_gain=aocc_of(run.measures) - sum(each.aocc_gain for each in self.ended),
         )
-
-    def begin(self, run: Run, chosen: Slice, is_last: bool) -> None:
-        """Set where a new slice begins, and when it ends."""
-        self.planned = run.budget
-        run.most_restarts = NEVER if is_last else chosen.starts
-        if not is_last:
-            self.plan_review(run, chosen)
-        if run.warm_start:
-            run.best_ever_fitness = self.best_before
-            run.best_x[:] = run.starts[-1]
-        elif chosen.begin == "fresh":
-            # The draws are put back, so that the slice gets the same ones as a run of its own.
-            state = run.rng.bit_generator.state
-            point = run.lower + run.rng.random(len(run.lower)) * (run.upper - run.lower)
-            run.best_x[:] = np.minimum(point, run.upper)
-            run.rng.bit_generator.state = state
+        return [*self.ended, own]
 
 
 # A warped slice searches the same box, but its coordinate t stands for the problem's

@@ -8,8 +8,8 @@ an algorithm that proposes one point at a time, and works wherever an algorithm 
 import contextvars
 import logging
 from array import array
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, TypedDict
 
 import greenlet
@@ -22,11 +22,13 @@ from autode._compiled.calls import call_python
 from autode._compiled.numerics.rows import copy
 from autode._optimizers.config.assembly import Configured
 from autode._optimizers.engine.generation import ROWS, BrokenContract
-from autode._optimizers.engine.records import MAIN, Node
+from autode._optimizers.engine.records import MAIN, NOBODY, Node, random_point
 from autode._plugins.parameters import Choice, Integer
 
 _MOST_SWALLOWED = 100  # signals to stop, after which a solver is never resumed
 _AMPLE_BUDGET = 10_000  # for each variable
+
+Watch = Callable[[str], AbstractContextManager[object]]  # around each call of the named plugin
 
 _log = logging.getLogger(__name__)
 
@@ -147,14 +149,20 @@ class _Call:
 class SolverDriver:
     """Gives a solver its values, and starts it again whenever it returns."""
 
-    def __init__(self, chosen: Configured, node: Node) -> None:
-        self._chosen, self._run, self._cohort = chosen, node.run, node.cohort
+    def __init__(self, chosen: Configured, node: Node, around: Watch) -> None:
+        self._chosen, self._node, self._run, self._around = chosen, node, node.run, around
         self._point = node.cohort.mutants[0]
         self._value = memoryview(node.cohort.trial_fitness)  # type: ignore[arg-type]
         self._call: _Call | None = None
         self.start: SavedStart | None = None
+        self._entry = self._advance if around is nullcontext else self._advance_watched
+        node.state = id(self._entry)
 
-    def advance(self) -> None:
+    def _advance_watched(self) -> None:
+        with self._around(self._chosen.operator.name):
+            self._advance()
+
+    def _advance(self) -> None:
         """Tell the solver the last point's value, and have it write its next point."""
         if self.start is not None:
             value = self._value[0]
@@ -169,16 +177,16 @@ class SolverDriver:
                 self.start["values"].append(value)
                 return
             self._run.restarts += 1
-            self._cohort.evaluated = 0  # so that `best`, an SDIS's target, is the new start's
+            self._node.cohort.evaluated = 0  # so that `best`, an SDIS's target, is the new start's
         self._begin()
 
     def _begin(self) -> None:
-        run, lower, upper = self._run, *self._run.links.box
-        x0 = np.minimum(lower + run.rng.random(len(lower)) * (upper - lower), upper)
+        run = self._run
+        x0 = random_point(run)
         if self.start is None and run.best_ever_fitness < np.inf:
             x0 = run.best_x.copy()
         # A solver with a population may find the rest of the budget too small to begin at all.
-        for budget in (run.budget - run.spent, max(run.budget, _AMPLE_BUDGET * len(lower))):
+        for budget in (run.budget - run.spent, max(run.budget, _AMPLE_BUDGET * len(x0))):
             seed = int(run.rng.integers(2**63))
             start = SavedStart(seed=seed, budget=budget, x0=x0, values=array("d"))
             call = _Call(self._chosen, run.links.box, start, self._point)
@@ -208,7 +216,9 @@ class SolverDriver:
         if call:
             call.stop()
 
-
-def stop_all(drivers: list[SolverDriver]) -> None:
-    for driver in drivers:
-        driver.stop()
+    def stop_watched(self) -> None:
+        """It counts as active meanwhile, so that a watchdog sees a solver that hangs as it ends."""
+        self._run.links.active = self._node._address
+        with self._around(self._chosen.operator.name):
+            self.stop()
+        self._run.links.active = NOBODY
