@@ -5,7 +5,7 @@ from collections.abc import Iterable
 _MOST_NAMES = 6
 _ACRONYMS = {"jade": "JADE", "shade": "SHADE", "lshade": "L-SHADE", "jso": "jSO", "jde": "jDE"}
 _ACRONYMS |= {"de": "DE", "cma-es": "CMA-ES", "pso": "PSO", "ga": "GA", "bbob": "BBOB"}
-_ACRONYMS |= {"aocc": "AOCC", "pois": "POIS", "ert": "ERT"}
+_ACRONYMS |= {"aocc": "AOCC", "pois": "POIS", "ert": "ERT", "sdis": "SDIS"}
 
 
 def listed(items: Iterable[object]) -> str:

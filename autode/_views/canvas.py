@@ -119,7 +119,7 @@ def styles(labels: Iterable[str], reference: str | None = None) -> Styles:
         line = {"color": COLOURS[colour], "linestyle": DASHES[dashes % len(DASHES)]}
         found[label] = line | {"linewidth": 1.0, "label": label}
     if reference is not None:
-        bold = {"color": "black", "linestyle": "-", "linewidth": 1.8, "zorder": 3}
+        bold = {"color": "black", "linestyle": "-", "linewidth": 2.0, "zorder": 1.5}
         found[reference] = bold | {"label": f"{reference} (reference)"}
     return found
 

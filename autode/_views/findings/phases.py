@@ -213,8 +213,9 @@ def _draw_sdis(study: TunedStudy, rows: Sequence[SdisRow]) -> Figure:
     for panel, name in zip(panels[1:], ("pois", "cosine"), strict=True):
         means = [row.scores.means.get(name, 0) if row.scores else 0 for row in rows]
         panel.barh(range(len(rows)), means, color="0.6", height=0.6)
+        top = 1 if name == "cosine" else math.ceil(10 * np.nanmax([0.01, *means])) / 10
+        panel.set_xticks([0, top], ["0", f"{top:g}"])
         panel.set_xlabel(MEASURES[name].label)
-        panel.locator_params(axis="x", nbins=1)
     return add_legend(figure)
 
 

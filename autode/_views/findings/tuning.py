@@ -13,6 +13,7 @@ from autode._record.measures import SOLVED
 from autode._record.reading import TuningRecord
 from autode._record.runs import RecordedRun
 from autode._record.tuning import BEST_FILE, DEFAULT, START, WINNER, Gain, Scores, Tested, label_of
+from autode._statistics import ALPHA
 from autode._statistics.runtimes import CREDIT, best_of_2009
 from autode._views.canvas import DASHES, Axes, Figure, Styles, add_legend, draw_panels, new_figure
 from autode._views.findings import (
@@ -218,7 +219,7 @@ def _result(study: TunedStudy) -> Iterator[Section]:
         "gains",
         f"The gain of the tuned configuration over each rival, in {goal.measure.gain_unit}. "
         f"{study.setting} Gains are mean paired differences. Their 95% intervals hold together, "
-        "and p is corrected likewise, so it is below 0.05 just when the interval excludes zero. "
+        "and p is corrected likewise. "
         f"Equivalent means shown to be within {goal.margin:g}. The ERT ratio is the rival's "
         "expected number of evaluations over the winner's, to the least error that both reached "
         "at least twice on every problem.",
@@ -291,6 +292,7 @@ def _gain_cells(gain: Gain | None) -> dict[str, object]:
     if not gain:
         return {}
     p = "< 0.001" if gain.p_value < 0.001 else f"{gain.p_value:.3f}"
+    p = p if gain.p_value < ALPHA else f"≥ {ALPHA}"
     return {"gain": words.gain_of(gain), "p": p, "verdict": gain.verdict}
 
 
@@ -320,7 +322,7 @@ def _by_function(study: TunedStudy) -> Iterator[Section]:
         f"Mean and standard deviation of {what} by function, with the best in bold. "
         f"{study.setting} Beside the tuned configuration (winner), a rival is better ({better}), "
         f"not significantly different ({same}) or worse ({worse}), by {study.rank_test} at the 5% "
-        "level."
+        "level. That test goes by ranks, so a few failed runs can set it against the means."
     )
     signs = Table("by-function", caption, words.table_of_signs(cells, "z.3f", measure.sign))
     yield Section("By function", [signs])
@@ -329,7 +331,8 @@ def _by_function(study: TunedStudy) -> Iterator[Section]:
         of_scores += f" The last column divides ERT by that of {CREDIT}."
     of_gains = (
         f"The gain of the tuned configuration over each rival by function, in {measure.gain_unit}, "
-        f"with 95% intervals. The p-values are from {study.rank_test}. {study.setting}"
+        f"with 95% intervals. The p-values and verdicts are from {study.rank_test}, which goes "
+        f"by ranks and not by means. {study.setting}"
     )
     details = [Table("scores-by-function", of_scores, scores, formats=_FORMATS)]
     details.append(Table("gains-by-function", of_gains, gains))

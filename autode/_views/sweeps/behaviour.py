@@ -156,7 +156,7 @@ def analyse_disruption(found: Analysis) -> None:
         panel.set(xlabel="mean cosine", ylabel=measure.label)
 
     caption = (
-        f"Each {runs.experiment.compare}'s mean {measure.label} against the mean of {_COSINE}. The "
+        f"The mean {measure.label} of each value against the mean of {_COSINE}. The "
         "further right, the less the repair turns the step. Panels have their own scales."
     )
     found.panels("disruption", caption, cells, plot)

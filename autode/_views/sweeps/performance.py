@@ -15,6 +15,7 @@ from autode._views.findings import shown
 from autode._views.findings.wording import function_names
 from autode._views.plots import plot_ecdf, plot_heatmap
 from autode._views.sweeps.analysis import Analysis, upright
+from autode._words import spelt
 
 _BEHAVIOUR = ("pois", "pors", "violation_rate", "cosine", "diversity")
 _HEADINGS = {"dim": "n", "fun": "f", "success_rate": "solved"}
@@ -151,7 +152,7 @@ def analyse_ranks(found: Analysis) -> None:
         found.say(f"No function has finished runs for two values of {key}, and no crash.")
         return
     found.say(
-        f"This is the analysis of Boks et al. (2021). On each function the values of {key} are "
+        f"This is the analysis of Boks et al. (2021). On each function the values of {spelt(key)} are "
         f"ranked by {measure}, and share a rank where Kolmogorov-Smirnov tests cannot tell them "
         "apart. Ranks are averaged over each group of functions."
     )
@@ -202,10 +203,10 @@ def _show_wins(found: Analysis, ranks: pd.DataFrame, measure: str) -> None:
 def _show_maps(found: Analysis, ranks: pd.DataFrame, measure: str) -> None:
     key = found.runs.experiment.compare
     of_ranks = (
-        f"The mean rank of each {key} by {measure}; 1 is best. A dotted frame marks a rank that is "
+        f"The mean rank of each {spelt(key)} by {measure}; 1 is best. A dotted frame marks a rank that is "
         f"worse than the one in a white frame, by {_RANK_TESTS}."
     )
-    of_pors = f"The percentage of solutions that needed repair (PORS) under each {key}."
+    of_pors = f"The percentage of solutions that needed repair (PORS) under each {spelt(key)}."
     # With nothing else to put in a heatmap's columns, the groups go there.
     across, apart = ("variant", ["group", "dim"]) if found.runs.other_axes else ("group", ["dim"])
     parts = list(ranks.groupby(apart, sort=False, dropna=False))

@@ -25,7 +25,7 @@ from autode._views.findings.wording import (
 )
 from autode._views.plots import plot_gains
 from autode._views.sweeps.analysis import Analysis, upright
-from autode._words import counted, some
+from autode._words import counted, some, spelt
 
 _GAIN = ["gain", "gain_low", "gain_high"]
 _TOO_FEW = "These runs are too few for Wilcoxon's test to show a difference on any one function."
@@ -204,7 +204,7 @@ class _OneDimension:
 
 
 def _key(experiment: Experiment) -> str:
-    return {"sdis": "SDIS", "config": "optimiser"}.get(experiment.compare, experiment.compare)
+    return "optimiser" if experiment.compare == "config" else spelt(experiment.compare)
 
 
 def _gain(runs: ExperimentRuns) -> str:
