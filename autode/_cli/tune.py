@@ -53,8 +53,8 @@ def tune(
     workers: int | None = options.WORKERS,
     scheduler: Text = options.SCHEDULER,
     in_flight: int | None = option(
-        "Trials under way at once. Results depend on this, never on the workers. [default: 32, or "
-        "4 for each thread of a larger cluster]"
+        "Trials under way at once. Results depend on this, never on the workers. [default: 32, "
+        "growing to 256]"
     ),
     worker_timeout: float = options.WORKER_TIMEOUT,
     out: Path = options.OUT,

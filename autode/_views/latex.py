@@ -4,7 +4,8 @@ import math
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from copy import copy
 from pathlib import Path
 
 from autode._views.findings import Column, Prose, Table
@@ -15,7 +16,7 @@ _HALF_WIDTH = 229  # of its option twocolumn
 _LETTER_WIDTH = 4.25
 _BOLD = 1.15
 _PADDING = 3
-_NARROWEST_TEXT = 105  # longer cells may be folded to this
+_NARROWEST_TEXT = 75  # longer cells may be folded to this
 _LINES_A_PAGE = 46
 _MOST_KEY_COLUMNS = 3
 
@@ -116,80 +117,64 @@ def to_latex(table: Table, label: str) -> str:
 
     To fit, long text is folded, and so are headings. A marked row has its first cell in italics.
     """
-    columns = table.columns()
-    natural = [max(map(_width, each.cells)) * (_BOLD if each.bold else 1) for each in columns]
-    headings = [[each.heading] for each in columns]
-    if (
-        _needed([max(w, _width(h[0])) for w, h in zip(natural, headings, strict=True)])
-        > _TEXT_WIDTH
-    ):
-        headings = [
-            _folded(each.heading, width) for each, width in zip(columns, natural, strict=True)
-        ]
-    least = [
-        max(min(width, _NARROWEST_TEXT), *map(_width, heading))
-        for width, heading in zip(natural, headings, strict=True)
-    ]
-    pieces = []
-    for run in _column_runs(columns, least):
-        long = [c for c in run if natural[c] > least[c]]
-        spare = max(0, _TEXT_WIDTH - _needed([least[c] for c in run])) / max(1, len(long))
-        widths = {c: max(least[c], min(natural[c], least[c] + spare)) for c in run}
-        depth = max(math.ceil(natural[c] / max(widths[c], 1)) for c in run)
-        pieces += [(widths, rows) for rows in _row_runs(len(table.rows), depth)]
-
-    def cell(c: int, row: int, width: float) -> str:
-        text = _breakable(columns[c].cells[row])
-        text = rf"\textbf{{{text}}}" if row in columns[c].bold else text
-        text = rf"\textit{{{text}}}" if c == 0 and row in table.marked else text
-        return _paragraph(text, width) if natural[c] > width else text
-
+    columns = [_SetColumn(each) for each in table.columns()]
+    columns[0].italic = table.marked
+    if _needed(max(each.natural, each.width) for each in columns) > _TEXT_WIDTH:
+        for each in columns:
+            each.fold_heading()
+    floats = [(run, rows) for run in _column_runs(columns) for rows in _row_runs(run)]
     lines = [r"% Needs \usepackage{booktabs}."]
-    for number, (widths, rows) in enumerate(pieces):
+    for number, (run, rows) in enumerate(floats):
         caption = rf"\caption{{{escaped(table.caption)}}}\label{{tab:{label}}}"
-        kind = "table*" if _needed([*widths.values()]) > _HALF_WIDTH else "table"
-        sides = {c: "lr"[columns[c].is_numeric] for c in widths}
+        kind = "table*" if _needed(each.width for each in run) > _HALF_WIDTH else "table"
         lines += [
             rf"\begin{{{kind}}}[htbp]",
             rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{_PADDING}pt}}",
             rf"\caption{{Table~\ref{{tab:{label}}}, continued.}}" if number else caption,
-            rf"\smallskip\begin{{tabular}}{{{''.join(sides.values())}}}",
-            r"\toprule",
-            _line([_stacked(headings[c], side) for c, side in sides.items()]),
-            r"\midrule",
-            *(_line([cell(c, row, width) for c, width in widths.items()]) for row in rows),
-            r"\bottomrule",
-            r"\end{tabular}",
-            rf"\end{{{kind}}}",
+            rf"\smallskip\begin{{tabular}}{{{''.join(each.side for each in run)}}}\toprule",
+            _line(each.head() for each in run) + r" \midrule",
+            *(_line(each.cell(row) for each in run) for row in rows),
+            rf"\bottomrule\end{{tabular}}\end{{{kind}}}",
         ]
         # LaTeX can hold only so many floats that wait for a page.
         lines += [r"\clearpage"] * (number % 10 == 9)
     return "\n".join(lines) + "\n"
 
 
-def _folded(heading: str, width: float) -> list[str]:
-    """In lines about as wide as its column's cells. Only a very long word is broken."""
-    letters = int(min(width, _NARROWEST_TEXT) / _LETTER_WIDTH)
-    longest = max(map(len, heading.split()), default=1)
-    return textwrap.wrap(heading, max(letters, min(longest, 18), len(heading) // 3 + 1, 1)) or [""]
+class _SetColumn:
+    """A column as it is typeset. It is `natural` points wide unfolded, and gets `width`."""
+
+    italic: Collection[int] = ()
+
+    def __init__(self, column: Column) -> None:
+        self.heading, self.cells, self._bold = [column.heading], column.cells, column.bold
+        self.side = "r" if column.is_numeric else "l"
+        self.natural = max(map(_width, column.cells)) * (_BOLD if column.bold else 1)
+        self.width = max(min(self.natural, _NARROWEST_TEXT), _width(column.heading))
+
+    def fold_heading(self) -> None:
+        """Into lines about as wide as the cells. Only a very long word is broken."""
+        (text,), least = self.heading, min(self.natural, _NARROWEST_TEXT)
+        longest = min(max(map(len, text.split()), default=1), 18)
+        self.heading = textwrap.wrap(
+            text, max(int(least / _LETTER_WIDTH), longest, len(text) // 3 + 1)
+        )
+        self.width = max([least, *map(_width, self.heading)])
+
+    def head(self) -> str:
+        text = r"\\{}".join(map(escaped, self.heading))
+        stacked = rf"\begin{{tabular}}[b]{{@{{}}{self.side}@{{}}}}{text}\end{{tabular}}"
+        return stacked if self.heading[1:] else text
+
+    def cell(self, row: int) -> str:
+        text = escaped(_LONG_WORD.sub(rf"\g<0>{_BREAK}", self.cells[row]))
+        text = rf"\textbf{{{text}}}" if row in self._bold else text
+        text = rf"\textit{{{text}}}" if row in self.italic else text
+        folded = rf"\parbox[t]{{{self.width:.0f}pt}}{{\raggedright {text}\strut}}"
+        return folded if self.natural > self.width else text
 
 
-def _stacked(lines: Sequence[str], side: str) -> str:
-    texts = r"\\{}".join(map(escaped, lines))
-    return (
-        rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{texts}\end{{tabular}}" if lines[1:] else texts
-    )
-
-
-def _breakable(text: str) -> str:
-    return escaped(_LONG_WORD.sub(rf"\g<0>{_BREAK}", text))
-
-
-def _paragraph(text: str, width: float) -> str:
-    return rf"\parbox[t]{{{width:.0f}pt}}{{\raggedright {text}\strut}}"
-
-
-def _line(cells: Sequence[str]) -> str:
+def _line(cells: Iterable[str]) -> str:
     line = " & ".join(cells)
     # The \\ or rule before it would take these for its options.
     return "{}" * line.startswith(("[", "*", "(")) + line + r" \\"
@@ -202,27 +187,33 @@ def _width(text: str) -> float:
     return (digits + 8 * code_points) * _LETTER_WIDTH
 
 
-def _needed(widths: Sequence[float]) -> float:
-    return sum(widths) + 2 * _PADDING * len(widths)
+def _needed(widths: Iterable[float]) -> float:
+    return sum(width + 2 * _PADDING for width in widths)
 
 
-def _column_runs(columns: Sequence[Column], widths: Sequence[float]) -> list[list[int]]:
+def _column_runs(columns: Sequence[_SetColumn]) -> Iterator[list[_SetColumn]]:
     """Runs of columns that fit the page. Each repeats the columns that tell the rows apart."""
-    keys = [0]
-    while (
-        len(keys) < min(_MOST_KEY_COLUMNS, len(widths))
-        and len({*zip(*(columns[c].cells for c in keys), strict=True)}) < len(columns[0].cells)
-        and _needed(widths[: len(keys) + 1]) < _TEXT_WIDTH / 2
-    ):
-        keys.append(len(keys))
+    keys = [columns[0]]
+    for each in columns[1:_MOST_KEY_COLUMNS]:
+        are_apart = len({*zip(*(key.cells for key in keys), strict=True)}) == len(each.cells)
+        if are_apart or _needed(key.width for key in (*keys, each)) >= _TEXT_WIDTH / 2:
+            break
+        keys.append(each)
     runs = [list(keys)]
-    for column in range(len(keys), len(widths)):
-        if runs[-1] != keys and _needed([widths[c] for c in (*runs[-1], column)]) > _TEXT_WIDTH:
+    for each in columns[len(keys) :]:
+        if runs[-1] != keys and _needed(own.width for own in (*runs[-1], each)) > _TEXT_WIDTH:
             runs.append(list(keys))
-        runs[-1].append(column)
-    return runs
+        runs[-1].append(each)
+    for run in ([copy(each) for each in own] for own in runs):
+        # The spare room goes first to the columns that need little of it to unfold.
+        for each in sorted(run, key=lambda each: each.natural - each.width):
+            spare = _TEXT_WIDTH - _needed(own.width for own in run)
+            each.width = max(each.width, min(each.natural, each.width + spare))
+        yield run
 
 
-def _row_runs(count: int, lines_a_row: int) -> list[range]:
+def _row_runs(columns: Sequence[_SetColumn]) -> list[range]:
+    count = len(columns[0].cells)
+    lines_a_row = max(math.ceil(each.natural / max(each.width, 1)) for each in columns)
     parts = math.ceil(count / max(1, _LINES_A_PAGE // max(lines_a_row, 1)))
     return [range(k * count // parts, (k + 1) * count // parts) for k in range(parts)]

@@ -200,9 +200,10 @@ def _further_details(study: TunedStudy) -> Iterator[str]:
     """What someone who repeats the study may want, and a paper would leave to its supplement."""
     plan, summary = study.plan, study.summary
     starts = "; ".join(sorted((row.name for row in summary.starts), key=str.lower))
+    most = f" at first, and up to {plan.most_in_flight} later" if plan.most_in_flight else ""
     yield (
         f"Further details. Every run's seed derives from the study seed {plan.seed}, and "
-        f"{plan.in_flight} trials were under way at a time. {summary.search_method}"
+        f"{plan.in_flight} trials were under way at a time{most}. {summary.search_method}"
     ) + f" The search began from these, each moved into the space: {starts}." * bool(starts)
     de = "DE/{mutation}/{crossover} with a population of {population_size}, F = {F}, CR = {CR} and "
     classic, lshade = (

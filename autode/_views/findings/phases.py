@@ -87,7 +87,7 @@ def _built(study: TunedStudy) -> Iterator[Section]:
     )
     caption = (
         f"The schedule that was built for {study.problems}, and what each slice adds to those "
-        f"before it, in {built.gain_unit}. These gains come from separate runs of each slice on "
+        f"before it, in {built.gain_unit}. Lengths and gains are means over its runs on "
         f"{counted(built.blocks, 'training block')}, and were not tested."
     )
     rows = [
@@ -259,7 +259,7 @@ def _ablation(study: TunedStudy) -> Iterator[Section]:
         f"{subject} A change matters if either gain differs from zero, and is noise if both are "
         f"within {goal.margin:g} of it.",
         [
-            {"change": step.parameter, "from": shown(step.before), "to": shown(step.after)}
+            {"change": f"{step.parameter}: {shown(step.before)} to {shown(step.after)}"}
             | {"gain on the path": "crashed" if step.crash else gain_of(step.gain)}
             | {"gain in the winner": gain_of(step.in_winner)}
             | {"verdict": "matters" if step.matters else "noise" if step.noise else "undecided"}

@@ -75,11 +75,11 @@ def figures_among(files: Iterable[str]) -> list[str]:
 _STUDY_COLUMNS = {
     # Those down to "use it" fit a screen of 1440 pixels.
     RUN_NAME: 165,
-    tag(names.OPERATORS): 250,
-    param("sdis"): 110,
+    tag(names.OPERATORS): 245,
+    param("sdis"): 100,
     metric(names.HELD_OUT_AOCC): 115,
     metric(names.HELD_OUT_POIS): 110,
-    tag(names.ANSWER): 150,
+    tag(names.ANSWER): 170,
     tag(names.USE): 170,
     metric(names.GAINS["start"]): 125,
     metric(names.GAINS["lshade"]): 150,

@@ -34,8 +34,15 @@ _RUN_PAGE = {
 # The bare address goes to the table, the menus are those for runs, and the assistant's panel, which
 # would cover a quarter of the page on a first visit, stays shut. A study's page gets its charts,
 # and again only when we change them, so that what the user arranges stays. A run's description,
-# which MLflow cuts after four lines, is unfolded.
-_START_SCRIPT = """<script>
+# which MLflow cuts after four lines, is unfolded, and a long cell of the table takes two lines.
+_START_SCRIPT = """<style>
+.ag-cell:is([col-id^=tags], [col-id^=params]) .ag-cell-value {{
+  white-space: normal; line-height: 14px; overflow-wrap: anywhere;
+  display: -webkit-box; -webkit-box-orient: vertical; -webkit-line-clamp: 2;
+}}
+.ag-cell:is([col-id^=tags], [col-id^=params]) .ag-cell-wrapper {{ height: 100% }}
+.ag-header-cell[col-id=runDateAndNestInfo] {{ visibility: hidden }}
+</style><script>
 if (!location.hash) location.replace({route});
 localStorage["mlflow.workflowType_v1"] = '"machine_learning"';
 localStorage["mlflow.assistant.fab.autoOpenedOnFirstLoad_v1"] = "true";

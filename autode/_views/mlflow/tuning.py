@@ -1,5 +1,6 @@
 """What MLflow shows of a tuning study: its own run is the winner, and the others are children."""
 
+import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -18,6 +19,7 @@ from autode._record.runs import RecordedRun, last_line
 from autode._record.stored import loads
 from autode._record.tuning import Finished, Gain, Scored, StoredConfig, TrialResult, label_of
 from autode._statistics.runtimes import best_so_far, budget_grid
+from autode._views.findings.phases import sdis_line
 from autode._views.findings.study import TunedStudy
 from autode._views.findings.tuning import findings_of, tuning_line
 from autode._views.mlflow import names, pages
@@ -169,6 +171,8 @@ class _Results:
         helped = tuning_line(self.study)
         answer = f"tuning {helped.partition(':')[0]}"
         answer = "use the untuned default" if summary.use == stored.DEFAULT else answer
+        if found := re.search(r"It ((does not |hardly )?matters?)", sdis_line(summary)):
+            answer += f"; SDIS {found[1]}"
         tags: dict[str, object] = {
             "crashes": summary.crashes.count,
             names.VERDICT: "winner",
@@ -283,6 +287,7 @@ def _problem_tags(
 def _operators(config: StoredConfig) -> str:
     """The configuration's name, shortened for a narrow column."""
     name = algorithm_name(config).removeprefix("DE/").replace(" adaptation", "")
+    name = name.removeprefix("a schedule: ").replace(", then ", " \N{RIGHTWARDS ARROW} ")
     return name.replace("shrinking population ", "N from ").replace("population ", "N=")
 
 

@@ -152,9 +152,9 @@ def analyse_ranks(found: Analysis) -> None:
         found.say(f"No function has finished runs for two values of {key}, and no crash.")
         return
     found.say(
-        f"This is the analysis of Boks et al. (2021). On each function the values of {spelt(key)} are "
-        f"ranked by {measure}, and share a rank where Kolmogorov-Smirnov tests cannot tell them "
-        "apart. Ranks are averaged over each group of functions."
+        f"This is the analysis of Boks et al. (2021). On each function the values of {spelt(key)} "
+        f"are ranked by {measure}, and share a rank where Kolmogorov-Smirnov tests cannot tell "
+        "them apart. Ranks are averaged over each group of functions."
     )
     if min(map(experiment.runs_at, experiment.dims)) < (needed := least_runs(ranks[key].nunique())):
         found.say(
@@ -203,8 +203,8 @@ def _show_wins(found: Analysis, ranks: pd.DataFrame, measure: str) -> None:
 def _show_maps(found: Analysis, ranks: pd.DataFrame, measure: str) -> None:
     key = found.runs.experiment.compare
     of_ranks = (
-        f"The mean rank of each {spelt(key)} by {measure}; 1 is best. A dotted frame marks a rank that is "
-        f"worse than the one in a white frame, by {_RANK_TESTS}."
+        f"The mean rank of each {spelt(key)} by {measure}; 1 is best. A dotted frame marks a rank "
+        f"that is worse than the one in a white frame, by {_RANK_TESTS}."
     )
     of_pors = f"The percentage of solutions that needed repair (PORS) under each {spelt(key)}."
     # With nothing else to put in a heatmap's columns, the groups go there.

@@ -112,6 +112,7 @@ def test_a_sweep_shows_its_progress_and_how_it_ended(out, error, state):
     publish_study(path)
     ended = studies(out)["w"]
     assert (ended.info.run_id, ended.info.status) == (live.info.run_id, state)
+    assert ended.data.tags["answer"].startswith("failed" if state == "FAILED" else "interrupted")
     assert ("no &#60;b&#62;luck" in ended.data.tags[NOTE]) == (state == "FAILED")
 
 

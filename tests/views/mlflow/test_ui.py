@@ -109,9 +109,12 @@ def test_a_new_user_lands_on_the_winners_and_finds_a_studys_charts(ui, page):
     assert set(rows) == {"s", "tuned", "swept"}
     assert rows["tuned"]["sdis"] == "saturation"
     right = page.locator(".ag-root").bounding_box()
-    for heading in ("operators", "sdis", "held-out AOCC", "held-out POIS", "answer"):
+    for heading in ("operators", "sdis", "held-out AOCC", "held-out POIS", "answer", "use it"):
         box = page.locator(".ag-header-cell", has_text=heading).bounding_box()
         assert box["x"] + box["width"] <= right["x"] + right["width"] + 1, heading
+    assert rows["tuned"]["use it"].endswith('tuned/best.json"')
+    cell = page.locator(".ag-cell[col-id*=operators] .ag-cell-value", has_text="rand/1").first
+    assert cell.evaluate("c => c.scrollWidth <= c.clientWidth && c.scrollHeight <= c.clientHeight")
     assert float(rows["tuned"]["held-out AOCC"]) == round(summary["test"]["winner"]["aocc"], 4)
 
     steps = len(summary["trajectory"])
