@@ -194,6 +194,9 @@ def _declare(kind: str, name: str, common: _Options, **needs: Any) -> Decorator:
     if unexpected := set(common) - set(Common.__annotations__):
         valid = ", ".join([*Common.__annotations__, *needs])
         raise UsageError(f"@{kind} has no option {min(unexpected)!r}. Valid options: {valid}.")
+    for option in ("params", "state", "defaults"):
+        if not isinstance(value := common.get(option, {}), Mapping):
+            raise UsageError(f"{option} of {name!r} must be a dict by names, not {value!r}.")
     aliases, params = _texts(common.get("aliases", ())), common.get("params", {})
     for text in (name, *aliases):
         if not isinstance(text, str) or not _NAME.fullmatch(text):
@@ -209,12 +212,14 @@ def _declare(kind: str, name: str, common: _Options, **needs: Any) -> Decorator:
         "params": _keyed(kind, name, params),
         "calls": _called(kind, name, common.get("calls", ())),
     }
+    if needs.get("is_solver") and any(isinstance(p, Part) for p in fields["params"].values()):
+        raise UsageError(f"The solver {name!r} cannot call a Part. Declare an @algorithm instead.")
     for key in ("learn", "sample"):
         if fields.get(key):
             fields[key] = _plain_function(fields[key], params)
     for key in ("least_population", "batch", "batches"):
-        value = fields.get(key, 1)
-        if value not in range(1, MAX_POPULATION + 1) and not (key == "batch" and callable(value)):
+        count = fields.get(key, 1)
+        if count not in range(1, MAX_POPULATION + 1) and not (key == "batch" and callable(count)):
             raise UsageError(f"{key} of {name!r} must be a whole number, 1 to {MAX_POPULATION}.")
     given = _GIVEN_TO_SOLVER if needs.get("is_solver") else _GIVEN
 
@@ -506,9 +511,6 @@ def solver(
         ...     for _ in range(budget):
         ...         fun(rng.uniform(lower, upper))
     """
-    params = params or {}
-    if any(isinstance(getattr(each, "parameter", each), Part) for each in params.values()):
-        raise UsageError(f"The solver {name!r} cannot call a Part. Declare an @algorithm instead.")
     texts: _Options = {"aliases": aliases, "citation": citation, "formula": formula}
-    common: _Options = {**texts, "params": params, "defaults": defaults or {}, "compiled": False}
-    return _declare("algorithm", name, common, is_solver=True)
+    common: _Options = {**texts, "params": params or {}, "defaults": defaults or {}}
+    return _declare("algorithm", name, common, compiled=False, is_solver=True)

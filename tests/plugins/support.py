@@ -5,6 +5,8 @@ from pathlib import Path
 from textwrap import dedent, indent
 
 ROOT = Path(__file__).parents[2]
+KINDS = ["algorithm", "mutation", "crossover", "sdis", "adaptation", "initial_sampler"]
+KINDS += ["selection", "reduction", "restart", "solver"]
 CLIP = "g.candidates[rows] = np.minimum(np.maximum(g.candidates[rows], g.lower), g.upper)"
 DECLARED_AT, BODY_AT = 4, 6  # lines of a file from `write_plugin`
 

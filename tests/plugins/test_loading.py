@@ -81,6 +81,8 @@ def test_a_file_saved_on_windows_loads(tmp_path, registry, encoding):
         ("sdis('x')(lambda g: None)", "must take (g, rows, rng)"),
         ("sdis('x', citaton='')", "no option 'citaton'"),
         ("sdis('x', params={'a': 1})", "must be a Real"),
+        ("sdis('x', defaults=['F'])", "defaults of 'x' must be a dict"),
+        ("solver('x', params=[Real(0, 1, default=0)])", "params of 'x' must be a dict"),
         ("sdis('x', placements=['during'])", "'after', 'before' or both"),
         ("sdis(lambda g, rows, rng: None)", "Write @sdis('my-name')"),
         ("Real(0, 1, default=2)", "holds the default"),

@@ -117,6 +117,7 @@ def in_a_thread(fun, lower):
         (lambda fun, x: None, "returned without calling fun"),
         (lambda fun, x: fun(x) / 0, r"test_solvers.py:\d+: ZeroDivisionError"),
         (lambda fun, x: fun([x, x, x]), r"one point of 2 numbers, not shape \(3, 2\)"),
+        (lambda fun, x: fun(x[:, None]), r"one point of 2 numbers, not shape \(2, 1\)"),
         (lambda fun, x: fun(1.0), "one point of 2 numbers"),
         (lambda fun, x: sys.exit(3), r"sys.exit\(3\)"),
         (in_a_thread, "from another thread"),

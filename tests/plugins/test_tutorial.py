@@ -8,11 +8,9 @@ from pathlib import Path
 import pytest
 
 from autode import plugins, testing
-from autode._plugins.declarations import OPERATOR_KINDS, Operator
 from autode.plugins import Generation
-from tests.plugins.support import ROOT
+from tests.plugins.support import KINDS, ROOT
 
-DECORATORS = [*OPERATOR_KINDS, "solver"]
 TUTORIAL, SOLVER, REFERENCE = (
     (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
     for name in ("tasks/write-an-operator", "tasks/own-optimiser", "reference/plugins")
@@ -64,11 +62,11 @@ def test_the_page_describes_every_field():
     assert [field for field in Generation._fields if f"`{field}`" not in REFERENCE] == []
 
 
-@pytest.mark.parametrize("name", [*DECORATORS, "register", "Real", "Choice", "Part", "State"])
+@pytest.mark.parametrize("name", [*KINDS, "register", "Real", "Choice", "Part", "State"])
 def test_the_examples_in_docstrings_run_and_keep_the_contract(registry, name):
     names = dict(vars(plugins))
     (example,) = doctest.DocTestFinder(recurse=False).find(names[name], globs=names)
     assert doctest.DocTestRunner().run(example, clear_globs=False).failed == 0
     for value in example.globs.values():
-        if isinstance(value, Operator):
+        if hasattr(value, "function"):
             testing.check(replace(value, compiled=False))

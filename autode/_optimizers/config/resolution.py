@@ -3,10 +3,9 @@
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -128,7 +127,10 @@ def _one_pass(given: Config, earlier: Config, registry: Registry) -> tuple[Confi
             else:
                 usual = of_params.get(key, setting.parameter.default)
                 used[key] = earlier.get(key, declared.get(key, usual))
-                complete[key] = canonical(key, used[key], registry)[1]
+                try:
+                    complete[key] = canonical(key, used[key], registry)[1]
+                except UsageError as error:
+                    raise UsageError(f"A plugin's `defaults` have a wrong value. {error}") from None
         elif key == "sdis_placement":
             placements = registry.get("sdis", complete["sdis"]).placements
             crosses = any(each.rpartition(".")[2] == "crossover" for each in complete)
@@ -165,9 +167,16 @@ def _defaults_of(operator: Operator, prefix: str, registry: Registry) -> Config:
     """Its `defaults` under their keys. One for a key that does not exist here is left out."""
     found = {}
     for key, value in _as_meant(operator.defaults, operator, registry).items():
-        with suppress(UsageError):
+        try:
             found[_known_key(prefixed(prefix, key), registry)] = value
+        except UsageError as error:
+            _warn_once(f"{operator.culprit} has a default that is ignored. {error}")
     return found
+
+
+@cache
+def _warn_once(text: str) -> None:
+    _log.warning("%s", text)
 
 
 def _as_meant(mapping: Mapping[str, Any], asker: Operator | None, registry: Registry) -> Config:

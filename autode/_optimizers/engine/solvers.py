@@ -95,12 +95,12 @@ class _Call:
             if greenlet.getcurrent() is not self.greenlet:
                 raise RuntimeError("fun was called from another thread. Call it from the solver's")
             try:
-                is_point = len(x) == dim
-            except TypeError:
-                is_point = dim == 1
+                point[:] = x
+                is_point = dim == 1 or len(x) == dim
+            except (TypeError, ValueError):
+                is_point = False
             if not is_point:
                 raise ValueError(f"fun takes one point of {dim} numbers, not shape {np.shape(x)}")
-            point[:] = x
             return self.caller.switch()
 
         def solve() -> None:

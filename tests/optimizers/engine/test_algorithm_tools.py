@@ -114,6 +114,16 @@ def test_a_misuse_is_named(act, message):
         run(lambda g, rows, rng: act(g, rows))
 
 
+def test_a_wrong_default_is_named(caplog):
+    register(
+        crossover("mine", defaults={"restart_pateince": 17, "F": "big"})(lambda g, r, rng: None)
+    )
+    with pytest.raises(autode.UsageError, match=r"`defaults` have a wrong value\. F must be"):
+        autode.run(SLOPE, {"crossover": "mine"}, budget=1)
+    assert "'mine'" in caplog.text
+    assert "Did you mean 'restart_patience'" in caplog.text
+
+
 def test_defaults_hold_for_every_key():
     earlier = {"mutation": "target-to-pbest/1", "p-best": 0.3, "restart": "same", "sdis": "mirror"}
 

@@ -5,16 +5,16 @@ import pytest
 
 import autode
 from autode import plugins
-from autode._problems.base import Problem
+from tests.optimizers.support import problem_of
 
 
-class Watched(Problem):
+class Watched:
     """A BBOB function, evaluated from Python, that keeps what it is given."""
 
     def __init__(self, function=1, dim=3):
         self.inner = autode.problem("bbob", function=function, dim=dim)
-        super().__init__("watched", self.inner.lower, self.inner.upper, f_opt=self.inner.f_opt)
-        self.batches = []
+        self.f_opt, self.batches = self.inner.f_opt, []
+        self.outer = problem_of(self.evaluate, dim, self.f_opt)
 
     def evaluate(self, points):
         self.batches.append(points.copy())
@@ -29,7 +29,7 @@ class Watched(Problem):
 @pytest.mark.parametrize("budget", [1, 7, 333, 6001])
 def test_performance_follows_its_definitions(config, budget):
     problem = Watched()
-    result = autode.run(problem, config, budget=budget, seed=2)
+    result = autode.run(problem.outer, config, budget=budget, seed=2)
     errors = problem.best_errors
     assert result.nfev == len(errors) <= budget
     assert result.success == (errors[-1] <= 1e-8)
@@ -48,7 +48,9 @@ def test_performance_follows_its_definitions(config, budget):
 @pytest.mark.parametrize("config", ["de", "jso", "cbfo", {"sdis": "death-penalty"}])
 def test_a_python_objective_gives_the_compiled_result(config):
     watched = Watched(function=10)
-    slow, fast = (autode.run(p, config, budget=2000, seed=5) for p in (watched, watched.inner))
+    slow, fast = (
+        autode.run(p, config, budget=2000, seed=5) for p in (watched.outer, watched.inner)
+    )
     assert np.array_equal(slow.x, fast.x)
     assert (slow.aocc, slow.pois, slow.nfev) == (fast.aocc, fast.pois, fast.nfev)
     assert not np.array_equal(autode.run(watched.inner, config, budget=2000, seed=6).x, fast.x)
@@ -67,7 +69,7 @@ def test_infeasibility_follows_its_definitions(registry, placement):
     plugins.register(watching)
     problem = Watched(function=24, dim=9)
     config = {"crossover": "watching", "F": 0.9, "population_size": 10}
-    result = autode.run(problem, config | {"sdis_placement": placement}, budget=200)
+    result = autode.run(problem.outer, config | {"sdis_placement": placement}, budget=200)
     targets, mutants, unrepaired = (np.vstack(parts) for parts in zip(*seen.values(), strict=True))
     trials = np.vstack(problem.batches[1:])
     assert np.array_equal(trials, unrepaired.clip(-5, 5))  # the same mask, whatever the placement
@@ -91,7 +93,7 @@ def test_infeasibility_follows_its_definitions(registry, placement):
 @pytest.mark.parametrize("sdis", ["death-penalty", "dismiss"])
 def test_a_rejected_trial_spends_budget_but_is_not_evaluated(sdis):
     problem = Watched(function=24, dim=10)
-    result = autode.run(problem, {"sdis": sdis, "F": 1.0}, budget=1000)
+    result = autode.run(problem.outer, {"sdis": sdis, "F": 1.0}, budget=1000)
     assert result.spent == 1000 > result.nfev == len(problem.best_errors)
     assert result.pois == result.pors == (1000 - result.nfev) / 1000
     assert result.cosine_undefined == 1000 - result.nfev

@@ -8,15 +8,9 @@ from scipy import stats
 
 import autode
 from autode import plugins
-from autode._problems.base import Problem
+from tests.optimizers.support import problem_of
 
 SPHERE = {"function": 1, "dim": 4}
-
-
-class Function(Problem):
-    def __init__(self, function, dim=2):
-        super().__init__("function", [-5] * dim, [5] * dim)
-        self.evaluate = function
 
 
 @pytest.fixture
@@ -59,7 +53,7 @@ def test_selection_is_one_to_one_and_reports_its_successes(watch):
 
 @pytest.mark.parametrize(("ties", "moves"), [("trial", True), ("parent", False)])
 def test_a_tie_is_no_success(watch, ties, moves):
-    first, second = watch(Function(lambda x: np.zeros(len(x))), {"ties": ties}, 36)
+    first, second = watch(problem_of(lambda x: np.zeros(len(x))), {"ties": ties}, 36)
     assert (not np.array_equal(first.population, second.population)) == moves
     assert len(second.weights) == 0
 
@@ -98,7 +92,7 @@ def test_linear_reduction_drops_the_worst(watch):
 )
 def test_a_flat_population_restarts_with_the_next_size(restart, sizes):
     batches = []
-    flat = Function(lambda x: np.zeros(batches.append(len(x)) or len(x)))
+    flat = problem_of(lambda x: np.zeros(batches.append(len(x)) or len(x)))
     autode.run(flat, {"population_size": 5, "restart": restart}, budget=2000)
     assert batches[:6] == sizes
 
@@ -106,9 +100,9 @@ def test_a_flat_population_restarts_with_the_next_size(restart, sizes):
 def test_restarts_follow_stagnation_and_collapse():
     stalled = {"population_size": 10, "restart": "same", "restart_patience": 9}
     values = iter(range(10**6))  # each value is worse than all before
-    rising = Function(lambda x: np.array([next(values) for _ in x], dtype=float))
+    rising = problem_of(lambda x: np.array([next(values) for _ in x], dtype=float))
     assert autode.run(rising, stalled | {"restart_gap": 0}, budget=1050).restarts == 10
-    sphere = Function(lambda x: np.sum(x * x, axis=1))
+    sphere = problem_of(lambda x: np.sum(x * x, axis=1))
     result = autode.run(sphere, {"restart": "same", "restart_diversity": 1e-4}, budget=20_000)
     assert result.restarts > 5
     assert 1e-13 < result.fun < 1e-5
@@ -149,11 +143,11 @@ def test_an_operator_that_changes_the_members_is_named(registry, write):
 
 def test_opposition_keeps_the_better_half_of_the_points_and_their_opposites(watch):
     batches = []
-    problem = Function(lambda x: batches.append(x.copy()) or x[:, 0] + x[:, 1] ** 2)
+    problem = problem_of(lambda x: batches.append(x.copy()) or x[:, 0] + x[:, 1] ** 2)
     (g,) = watch(problem, {"initial_sampler": "opposition"}, 36)
     assert batches[1] == pytest.approx(-batches[0])
     both = np.concatenate(batches[:2])
-    assert rows_of(g.population) == rows_of(both[np.argsort(problem.evaluate(both))[:12]])
+    assert rows_of(g.population) == rows_of(both[np.argsort(problem(both))[:12]])
     assert g.age == 1
 
 
@@ -182,7 +176,7 @@ def test_power_reduction_follows_its_formula(watch):
 
 def test_a_later_stage_can_start_around_the_best_point():
     batches = []
-    problem = Function(lambda x: batches.append(x.copy()) or np.abs(x - 5).sum(axis=1))
+    problem = problem_of(lambda x: batches.append(x.copy()) or np.abs(x - 5).sum(axis=1))
     config = {"algorithm": "stages", "stages.stage2": "de", "de.initial_sampler": "around-best"}
     autode.run(problem, config | {"de.population_size": 500, "stages.share1": 0.02}, budget=1000)
     first = next(batch for batch in batches if len(batch) == 500)

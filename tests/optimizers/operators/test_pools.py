@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 import autode
-from autode._optimizers.pools import CREDITS
 from autode.plugins import crossover, mutation, sdis
 from tests.optimizers.operators.support import (
     REGISTRY,
@@ -19,6 +18,8 @@ from tests.optimizers.operators.support import (
     state_of,
 )
 
+CREDITS = ["success", "improvement", "compass", "pareto", "diversity", "diversity-squared"]
+CREDITS += ["scaled-improvement", "scaled-improvement-squared"]
 POOL = REGISTRY.get("mutation", "mutation-pool")
 POOLS = {"mutation": "mutation-pool", "crossover": "crossover-pool", "sdis": "adaptive"}
 

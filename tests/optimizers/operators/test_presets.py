@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import autode
-from autode._optimizers.config import population_for, resolve
 from autode.plugins import adaptation, mutation
 from tests.optimizers.operators.support import Recorded, assert_follows
+from tests.optimizers.support import completed
 
 PLAIN = {"algorithm": "de", "crossover": "bin", "restart": "none", "initial_sampler": "uniform"}
 CLASSIC = PLAIN | {"mutation": "rand/1", "F": 0.5, "CR": 0.9, "reduction": "none"}
@@ -47,7 +47,7 @@ PUBLISHED = {
 
 @pytest.mark.parametrize("preset", PUBLISHED)
 def test_settings(preset):
-    config = resolve(preset)
+    config = completed(preset)
     assert {key: config[key] for key in PUBLISHED[preset]} == PUBLISHED[preset]
 
 
@@ -56,7 +56,8 @@ def test_settings(preset):
     [("de", 100), ("jde", 100), ("jade", 100), ("shade", 100), ("lshade", 180), ("jso", 182)],
 )
 def test_first_population_in_ten_dimensions(preset, size):
-    assert population_for(resolve(preset)["population_size"], 10) == size
+    autode.run(problem := sphere_problem(10), preset, budget=200)
+    assert len(problem.batches[0]) == size
 
 
 def sphere_problem(dim=3):
