@@ -1,5 +1,6 @@
 """`autode.minimize`."""
 
+import inspect
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
@@ -206,9 +207,9 @@ def minimize(
 
         if record:
             stack.callback(record.close)
-            settings = {"budget": searched + kept, "x0": starts, "config": is_chosen}
-            by_scipy = {"polish": bool(polish), "options from scipy": options.shaping_the_search}
-            record.begin(given, seed, complete, settings | by_scipy)
+            budgets = {"budget": searched + kept, "polish": bool(polish)}
+            choices = {"x0": starts, "config": is_chosen, "options": options.shaping_the_search}
+            record.begin(given, seed, complete, **budgets, **choices)
         evaluator = Evaluator(
             given, workers, facts.batch_size, record, bool(cache), on_error, constraint_budget
         )
@@ -272,7 +273,7 @@ def _attach(so_far: OptimizeResult, error: BaseException) -> None:
     """An exception that has a `result` of its own keeps it, and gets only the note."""
     point = f"{so_far.x.tolist()!r:.2000}"
     note = f"The best of {so_far.nfev} evaluations is {so_far.fun!r}, at x = {point}."
-    own = getattr(error, "result", so_far)
+    own = inspect.getattr_static(error, "result", so_far)
     if isinstance(own, OptimizeResult) and "stopped_by" in own:
         vars(error)["result"] = so_far
         note += " The attribute `result` of this exception has the rest."

@@ -4,14 +4,14 @@ The first line says which run it is, and each further line holds one point and i
 decided by its seed and its values, so it is simply made again, with the values from the file.
 """
 
-import math
 import os
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,21 +23,12 @@ from autode._problems.contents import ContentReader, file_digest, lasting_digest
 from autode._problems.isolation import Answer, Failure
 from autode._problems.objective import Call
 from autode._record.keys import json_digest
-from autode._record.stored import (
-    FORMAT_VERSION,
-    JsonObject,
-    Stored,
-    check_format_version,
-    checked,
-    dumps,
-)
+from autode._record.stored import FORMAT_VERSION, Stored, check_format_version, checked, dumps
 from autode._record.writing import Journal
 
 _FIRST_BYTES = b'{"autode":"checkpoint"'
-_NOISY_POINTS, _NOISY_REPEATS, _NOISY_DEVIATIONS = 3, 3, 8.0
-_ROUNDING = 1e-9
-
-_Evaluation = tuple[np.ndarray, float | list[float]]
+_POINTS, _REPEATS = 3, 3  # that are evaluated again, and how often if their values differ
+_ROUNDING, _DEVIATIONS = 1e-9, 8.0  # that a value may differ by: a share of it, or of its noise
 
 
 @dataclass(frozen=True)
@@ -57,7 +48,15 @@ class Checkpoint:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise UsageError(f"checkpoint must be the path of a file, not {path!r:.80}.")
         self.path = Path(path).expanduser().absolute()  # the objective may change the directory
-        self._check_kind()
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with self.path.open("a+b") as file:
+                file.seek(0)
+                start = file.read(len(_FIRST_BYTES))
+        except OSError as error:
+            raise UsageError(f"Cannot keep a checkpoint in {path}: {error.strerror}.") from None
+        if not _FIRST_BYTES.startswith(start):
+            raise UsageError(f"{self.path} is not a checkpoint of autode. Choose another path.")
         self._journal = Journal(self.path)
         self.header: CheckpointHeader | None = None
         self._recorded: list[tuple[int, np.ndarray, Answer]] = []
@@ -74,19 +73,6 @@ class Checkpoint:
             else:
                 self._read(entry)
 
-    def _check_kind(self) -> None:
-        try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            with self.path.open("a+b") as file:
-                file.seek(0)
-                start = file.read(len(_FIRST_BYTES))
-        except OSError as error:
-            raise UsageError(
-                f"Cannot keep a checkpoint in {self.path}: {error.strerror}."
-            ) from None
-        if not _FIRST_BYTES.startswith(start):
-            raise UsageError(f"{self.path} is not a checkpoint of autode. Choose another path.")
-
     def _read(self, entry: Mapping[str, object]) -> None:
         answer: Answer
         try:
@@ -97,22 +83,18 @@ class Checkpoint:
             else:
                 answer = np.array(entry["value"], float).tolist()
         except (KeyError, TypeError, ValueError):
-            raise UsageError(
-                f"{self.path} has a damaged line: {entry!r:.200}. Delete it."
-            ) from None
+            raise UsageError(f"Delete this damaged line of {self.path}: {entry!r:.200}") from None
         self._recorded.append((function, point, answer))
         self._unused.setdefault((function, point.tobytes()), deque()).append(answer)
 
-    def begin(self, given: UserProblem, seed: int, config: Config, settings: JsonObject) -> None:
+    def begin(self, given: UserProblem, seed: int, config: Config, /, **more: object) -> None:
         """Write the first line, or refuse a run that differs from the one that it describes."""
         reader = ContentReader()
         content = reader.read([given.call, *(each.fun for each in given.constraints)])
         tables = [each.digest for each in reader.left_out() if each.is_table]
-        digest = json_digest(
-            repr([lasting_digest(content, content), tables, reader.named_variables()])
-        )
+        digest = json_digest(repr([lasting_digest(content, content), tables]))
         box, limits = given.box, [[each.lower, each.upper] for each in given.constraints]
-        settings |= {"bounds": box[:2], "integrality": box.integer, "scale": box.scales}
+        settings = {**more, "bounds": box[:2], "integrality": box.integer, "scale": box.scales}
         settings |= {"constraints": limits, "noisy": given.noisy}
         texts = {name: dumps(value) for name, value in settings.items()}
         if self.header is None:
@@ -134,10 +116,10 @@ class Checkpoint:
     def verify(self, evaluate: Callable[[int, np.ndarray], np.ndarray], noisy: bool) -> None:
         """If code or data have changed, refuse functions that no longer give a value on record."""
         for function in sorted({each[0] for each in self._recorded if self._is_in_doubt}):
-            sound, again = list(self._sound(function)), partial(evaluate, function)
-            if not sound or ((function or not noisy) and _is_alike(sound, again)):
-                continue
-            if function or not _is_alike_in_noise(sound, again, may_be_exact=noisy):
+            sound = self._sound(function)
+            if not noisy:  # then the best and the worst are tried
+                sound.sort(key=lambda each: np.sum(each[1]))
+            if sound and not _gives_again(partial(evaluate, function), sound):
                 name = f"constraint {function - 1}" if function else "objective"
                 raise self._refusal(f"another problem: the {name} no longer gives its values")
 
@@ -149,15 +131,14 @@ class Checkpoint:
             f"choose another path.{hint}"
         )
 
-    def _sound(self, function: int) -> Iterable[_Evaluation]:
-        for each, point, answer in self._recorded:
-            if each == function and not isinstance(answer, Failure) and np.isfinite(answer).all():
-                yield point, answer
+    def _sound(self, function: int) -> list[tuple[np.ndarray, Any]]:
+        """The points that have finite values on record, with those."""
+        own = ((point, answer) for each, point, answer in self._recorded if each == function)
+        return [(x, y) for x, y in own if not isinstance(y, Failure) and np.isfinite(y).all()]
 
     def best(self) -> tuple[np.ndarray, float] | None:
         """The lowest value that was on record when the call began, and its point."""
-        found = min(self._sound(0), key=lambda each: each[1], default=None)
-        return found and (found[0], float(np.sum(found[1])))
+        return min(self._sound(0), key=lambda each: each[1], default=None)
 
     def recall(self, function: int, points: np.ndarray) -> list[Answer | None]:
         """The answers on record. Each is given once, as a noisy function has several at a point."""
@@ -191,18 +172,14 @@ class Checkpoint:
         self._journal.close()
 
 
-def _is_alike(sound: list[_Evaluation], evaluate: Call) -> bool:
-    # Many functions share a least value of 0, so that one says little.
-    point, value = min(sound, key=lambda each: np.sum(each[1]) or math.inf)
-    (now,) = evaluate(point[np.newaxis])
-    return np.shape(now) == np.shape(value) and np.allclose(now, value, rtol=_ROUNDING, atol=0)
-
-
-def _is_alike_in_noise(sound: list[_Evaluation], evaluate: Call, may_be_exact: bool) -> bool:
-    chosen = [sound[k] for k in np.linspace(0, len(sound) - 1, _NOISY_POINTS, dtype=int)]
+def _gives_again(evaluate: Call, sound: list[tuple[np.ndarray, Any]]) -> bool:
+    """Whether a few of these points have the same values as before, but for any noise."""
+    chosen = [sound[k] for k in np.unique(np.linspace(0, len(sound) - 1, _POINTS, dtype=int))]
     points, recorded = (np.array(each) for each in zip(*chosen, strict=True))
-    again = np.array([evaluate(points) for _ in range(_NOISY_REPEATS)])
-    noise = _NOISY_DEVIATIONS * np.sqrt((again - again[0]).var(axis=0, ddof=1).mean())
-    return (may_be_exact or noise > 0) and np.allclose(
-        again.mean(axis=0), recorded, rtol=_ROUNDING, atol=noise
-    )
+    if (first := evaluate(points)).shape != recorded.shape:
+        return False
+    if np.allclose(first, recorded, rtol=_ROUNDING, atol=0):
+        return True
+    again = np.array([first, *(evaluate(points) for _ in range(_REPEATS - 1))])
+    noise = np.sqrt((again - first).var(axis=0, ddof=1).mean(axis=0))
+    return bool((abs(again.mean(axis=0) - recorded) <= _DEVIATIONS * noise).all())

@@ -154,6 +154,8 @@ def conclude(
     ended = stopped_by not in ("callback", "interrupt", "exception", None)
     if ended and usable and box is not None and stopped_by not in ("target", "exhausted"):
         notes += _resolution_hints(outcome.x, box)
+    if box is not None and not box.free.any():  # as with pycma's [[-5, -5], [5, 5]]
+        notes.append("The bounds fix every variable: each pair is one variable's (lower, upper).")
     if count := outcome.get("timeout_count"):
         notes.append(f"Calls that evaluation_timeout ended: {count}.")
     if count := outcome.get("exception_count"):

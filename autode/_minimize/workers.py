@@ -156,9 +156,11 @@ class _Row(list[float]):
 
 def _answer_at(call: UserCall, skips_errors: bool, point: np.ndarray) -> Answer:
     (answer,) = attempt(call, np.array(point, ndmin=2))
-    if isinstance(answer, Failure) and not answer.is_forgiven(skips_errors):
-        raise answer.error
-    return _Row(answer) if isinstance(answer, list) else answer
+    if not isinstance(answer, Failure):
+        return _Row(answer) if isinstance(answer, list) else answer
+    if answer.is_forgiven(skips_errors) or isinstance(answer.error, StopIteration):
+        return answer  # a map would take that exception for its own end
+    raise answer.error
 
 
 def _pass_on(arrivals: Arrivals, futures: list[Future[Any]]) -> None:

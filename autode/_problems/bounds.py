@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from autode._errors import UsageError, unknown
+from autode._problems.objective import as_floats
 
 MAX_VARIABLES = 100_000
 _LARGEST_INTEGER = 2**51  # halves are still exact
@@ -71,14 +72,13 @@ class Box(NamedTuple):
 def read_box(bounds: Any, integrality: Any = None, scale: Any = None) -> Box:
     """The box of (lower, upper) pairs or a `scipy.optimize.Bounds`, which are checked."""
     pairs = read_pairs(bounds)
-    try:
-        flags = np.asarray(False if integrality is None else integrality, dtype=float)
-        integer = np.broadcast_to(flags != 0, len(pairs)).copy()
-    except (TypeError, ValueError):
+    flags = as_floats(False if integrality is None else integrality)
+    if flags is None or flags.shape not in ((), (1,), (len(pairs),)) or {*flags.flat} - {0, 1}:
         raise UsageError(
             f"integrality must be True or False for each of the {len(pairs)} variables, "
             f"not {integrality!r:.80}."
-        ) from None
+        )
+    integer = np.full(len(pairs), flags == 1)
     log = _read_scale(scale, len(pairs))
     for index, (low, high) in enumerate(pairs.tolist()):
         if fault := _fault(low, high, integer[index], log[index]):

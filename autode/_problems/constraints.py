@@ -14,9 +14,9 @@ from autode._problems.bounds import Box
 from autode._problems.objective import Call, WrongValue, as_floats
 
 # An equality is met within this share of its value, plus this much (less for tiny values).
-RELATIVE_SLACK, _ABSOLUTE_SLACK = 1e-12, 1e-10
+_RELATIVE_SLACK, _ABSOLUTE_SLACK = 1e-12, 1e-10
 _MOST_SLACK = 1e-6  # of its right side
-NARROW = 1e-2  # of a constraint's typical distance from its range
+_NARROW = 1e-2  # of a constraint's typical distance from its range
 PROBES, _MOST_FAILED_PROBES = 7, 50
 
 
@@ -176,6 +176,7 @@ class Constraints:
     and the ranges so narrow that a search would hardly ever hit them.
     """
 
+    most_steps = 20  # of a projection
     rounding = 0.0  # the share of a variable's size by which it must move to change a rounded value
 
     def __init__(self, listed: tuple[Constraint, ...], calls: Sequence[Call], box: Box) -> None:
@@ -185,18 +186,18 @@ class Constraints:
         self._sizes, self.samples = [part.shape[1] for part in parts], np.hstack(parts)
         lower, upper = self.given_limits = np.hstack([*map(_limits, count(), listed, self._sizes)])
         with np.errstate(all="ignore"):
-            self.typical = typical_sizes(self.samples - np.where(np.isfinite(lower), lower, upper))
+            self.typical = _typical_sizes(self.samples - np.where(np.isfinite(lower), lower, upper))
         self.set_limits(lower, upper, np.zeros(len(lower)))
 
     def set_limits(self, lower: np.ndarray, upper: np.ndarray, sides: np.ndarray) -> None:
         """Each equality gets its slack, which is at most a share of its side, if that is not 0."""
         self.is_equality = lower == upper
-        usual = RELATIVE_SLACK * np.where(self.is_equality, abs(lower), 0)
+        usual = _RELATIVE_SLACK * np.where(self.is_equality, abs(lower), 0)
         usual += _ABSOLUTE_SLACK * np.minimum(self.typical, 1) * self.is_equality
         slack = np.where(sides > 0, np.minimum(usual, _MOST_SLACK * sides), usual)
         self.has_tiny_side = bool((slack < usual * _MOST_SLACK**0.5).any())
         self.lower, self.upper = lower - slack, upper + slack
-        self.narrow = self.upper - self.lower <= NARROW * self.typical
+        self.narrow = self.upper - self.lower <= _NARROW * self.typical
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """Shape (m, k), from (m, n) points in the user's coordinates."""
@@ -263,7 +264,7 @@ def _limits(index: int, constraint: Constraint, size: int) -> np.ndarray:
     return np.array([np.broadcast_to(each, size) for each in (constraint.lower, constraint.upper)])
 
 
-def typical_sizes(gaps: np.ndarray) -> np.ndarray:
+def _typical_sizes(gaps: np.ndarray) -> np.ndarray:
     """The median size in each column."""
     sizes = [each[np.isfinite(each) & (each > 0)] for each in abs(gaps).T]
     return np.array([np.median(each) if len(each) else 1.0 for each in sizes])

@@ -3,27 +3,22 @@
 Each limit of a component is called a side here. A side's excess is at most 0 where it holds.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
 
 import numpy as np
 
 from autode._problems.bounds import Box
-from autode._problems.constraints import (
-    NARROW,
-    PROBES,
-    RELATIVE_SLACK,
-    Constraint,
-    Constraints,
-    probes,
-    typical_sizes,
-)
+from autode._problems.constraints import PROBES, Constraint, Constraints, probes
 from autode._problems.objective import Call
 from autode._problems.projection import Projection
 
-_EXACT = 1e-8  # a share below this is put down to rounding
+_EXACT = 1e-8  # a share below this counts as 0
+_ROUNDING = 1e-12  # and this is what rounding leaves of a sum of excesses
+_TINY_SIDE = 1e-4  # above this, the usual slack is a small enough share of it
 _MOST_FURTHER_PROBES = 200
+_MOST_STEPS = 50  # enough for h ** 2 = 0, where each step gains little
 _MOST_MISSES = 5  # sides that are examined in vain
 _BEYOND = np.array([0, 1e-8, 1e-6, 1e-4, 0.02])  # as shares of the way that led to a side
 _MOVES = np.logspace(-11, -3, 17)  # as shares of a variable's size
@@ -33,101 +28,80 @@ _ROUNDED_SLACK = 1e-4  # of the right side
 def examined(listed: tuple[Constraint, ...], calls: Sequence[Call], box: Box) -> Constraints:
     """The constraints, with their hidden equalities made plain and each slack fitted."""
     constraints = Constraints(listed, calls, box)
-    samples, (lower, upper) = constraints.samples, constraints.given_limits.copy()
-    is_met = (lower <= samples) & (samples <= upper)
-    has_room = is_met[:, lower < upper].all(axis=1).any()
-    if not has_room:
-        _close_dependent(constraints, lower, upper)
-    _set_limits(constraints, lower, upper)
-    if not box.continuous.any():
-        return constraints
+    constraints.most_steps = _MOST_STEPS
+    samples, given = constraints.samples, constraints.given_limits
+    (lower, upper), thin = given.copy(), np.zeros(len(constraints.lower), dtype=bool)
     sound = constraints.points[np.isfinite(samples).all(axis=1).argmax()]
-    rounding = float(_least_changes(constraints, sound)[0].max())
-    constraints.rounding = rounding * (rounding > _EXACT / 10)
-    if not has_room:
-        thin = _close_thin(constraints, lower, upper)
-        _set_limits(constraints, lower, upper)
-        constraints.narrow |= thin
-    if constraints.rounding and constraints.is_equality.any():
-        _allow_for_rounding(constraints, sound)
+    if can_move := box.continuous.any():
+        rounding = float(_least_changes(constraints, sound)[0].max())
+        constraints.rounding = rounding * (rounding > _EXACT / 10)
+    if not ((lower <= samples) & (samples <= upper))[:, lower < upper].all(axis=1).any():
+        _close_dependent(constraints, lower, upper)
+        thin = _close_thin(constraints, lower, upper) if can_move else thin
+    for limits in (lower, upper), given:  # a guess is given up if no point can be moved onto it
+        _set_limits(constraints, *limits)
+        if constraints.rounding and constraints.is_equality.any():
+            _allow_for_rounding(constraints, sound)
+        if np.array_equal(limits, given) or _is_reachable(constraints, constraints.is_equality):
+            break
+    constraints.narrow |= thin
     return constraints
+
+
+def _is_reachable(constraints: Constraints, chosen: np.ndarray) -> bool:
+    project = Projection(constraints, chosen, constraints.box.widths)
+    return not project.is_needed or any(project.move(x[None].copy()) for x in constraints.points)
 
 
 def _set_limits(constraints: Constraints, lower: np.ndarray, upper: np.ndarray) -> None:
     """In x * y - 1e-14 = 0, the right side is a constant term, which outweighs the rest near 0."""
-    samples, sides = constraints.samples, np.where(lower == upper, abs(lower), 0)
-    has_one_sign = abs(np.sign(samples).sum(axis=0)) == len(samples)
-    if (unstated := (lower == upper) & (sides == 0) & has_one_sign).any():
-        constant, again = _near_zero(constraints)
-        with np.errstate(all="ignore"):
-            is_constant = (abs(again / constant - 1) < 0.5) & (constant / samples[0] < 0)
-        sides = np.where(unstated & is_constant, abs(constant), sides)
-    constraints.set_limits(lower, upper, sides)
-
-
-def _near_zero(constraints: Constraints) -> np.ndarray:
-    """The values at two points of the box that lie nearest to 0, where constants show."""
-    box = constraints.box
+    box, stated = constraints.box, np.where(lower == upper, abs(lower), 0)
+    constraints.set_limits(lower, upper, stated)
+    if not (unstated := (lower == upper) & (stated == 0)).any():
+        return
     nearest = box.nearest(np.zeros((1, len(box.lower))))
-    with suppress(Exception), np.errstate(all="ignore"):
-        return constraints.values(np.vstack([nearest, box.nearest(2 * nearest)]))
-    return np.full((2, len(constraints.lower)), np.nan)
+    constant = again = np.full(len(lower), np.nan)
+    with suppress(Exception), np.errstate(all="ignore"):  # a function need not be defined at 0
+        constant, again = constraints.values(np.vstack([nearest, box.nearest(2 * nearest)]))
+        unstated &= abs(again / constant - 1) < 0.5
+    if not (unstated := unstated & (abs(constant) < _TINY_SIDE)).any():
+        return
+    sides = np.where(unstated, abs(constant), stated)
+    constraints.set_limits(lower, upper, sides)
+    # Among terms that cancel, such a constant may be too small to show in their sum.
+    may_cancel = unstated & (constraints.samples * np.sign(constant) >= 0).any(axis=0)
+    if not _is_reachable(constraints, may_cancel):
+        constraints.set_limits(lower, upper, np.where(may_cancel, 0, sides))
 
 
 def _close_dependent(constraints: Constraints, lower: np.ndarray, upper: np.ndarray) -> None:
-    """Narrow the limits in place, where a sum of inequalities leaves them little room or none."""
-    if len(one_sided := np.flatnonzero(np.isfinite(lower) != np.isfinite(upper))) < 2:
-        return
-    # A dependence among linear constraints shows only at more points than there are variables.
-    box = constraints.box
-    more = probes(box, PROBES + min(len(box.lower), _MOST_FURTHER_PROBES))[PROBES:]
-    signs, limits = np.where(upper < np.inf, 1, -1), np.where(upper < np.inf, upper, lower)
-    with np.errstate(all="ignore"):
-        excesses = (np.vstack([constraints.samples, constraints.values(more)]) - limits) * signs
-    groups = list(_narrow_groups(excesses[:, one_sided]))
-    constants = (_near_zero(constraints)[0] - limits) * signs if groups else limits
-    for group, weights, room in groups:
-        members = one_sided[group]
-        terms = constants[members] * weights
-        # A range may be narrow beside the box, and yet wide beside its limits.
-        if room or not abs(terms.sum()) > _EXACT * abs(terms).sum():
-            far = limits[members] - signs[members] * room / weights
-            lower[members], upper[members] = np.sort([limits[members], far], axis=0)
+    """Make equalities, in place, of inequalities whose excesses have a weighted sum of 0.
 
-
-def _narrow_groups(excesses: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
-    """Inequalities that leave each other little room: their columns, their weights and that room.
-
-    `excesses` has a row for each point. If a weighted sum of some columns is -room at every point,
-    none of its terms can be below that.
+    None of those can be below 0. Supplies and demands that balance are an example.
     """
     from scipy.optimize import nnls
 
-    excesses = excesses[np.isfinite(excesses).all(axis=1)]
-    if len(excesses) < PROBES:
+    if len(left := np.flatnonzero(np.isfinite(lower) != np.isfinite(upper))) < 2:
         return
-    spreads = np.ptp(excesses, axis=0)
-    left = np.flatnonzero(spreads > _EXACT * abs(excesses).max(axis=0))
-    scaled = excesses[:, left] / spreads[left]
-    centred, rounding = scaled - scaled.mean(axis=0), RELATIVE_SLACK * abs(scaled).max(axis=0)
-    is_free = np.ones(len(left), dtype=bool)
-    for one in range(len(left)):
-        for other in np.flatnonzero(abs(centred[:, one:].T + centred[:, one]).max(axis=1) < _EXACT):
-            pair = np.array([one, one + other])
-            room = -scaled[:, pair].sum(axis=1).mean()
-            if -rounding[one] <= room <= NARROW * typical_sizes(scaled[:, pair]).min():
-                is_free[pair] = False
-                yield left[pair], 1 / spreads[left[pair]], room * (room > rounding[one])
-    while is_free.sum() > 2:  # larger groups, such as supplies and demands that balance
-        free = np.flatnonzero(is_free)
-        matrix = np.vstack([scaled[:, free], np.ones(len(free))])
-        weights, miss = nnls(matrix, np.eye(len(matrix))[-1], maxiter=100 * len(free))
-        group, weights = free[weights > _EXACT], weights[weights > _EXACT]
-        # Among as many columns as there are points, some sum is 0 by chance.
-        if miss > rounding[group].max(initial=0) or not 0 < len(group) < len(scaled) - 2:
+    # A dependence among linear constraints shows only at more points than there are variables.
+    box, limits = constraints.box, np.where(upper < np.inf, upper, lower)
+    more = probes(box, PROBES + min(len(box.lower), _MOST_FURTHER_PROBES))[PROBES:]
+    with np.errstate(all="ignore"):
+        excesses = np.vstack([constraints.samples, constraints.values(more)]) - limits
+        excesses = excesses[np.isfinite(excesses[:, left]).all(axis=1)]
+        if len(excesses) < PROBES:
             return
-        is_free[group] = False
-        yield left[group], weights / spreads[left[group]], 0.0
+        scaled = excesses * np.where(upper < np.inf, 1, -1) / np.ptp(excesses, axis=0)
+    sizes = abs(scaled).max(axis=0)
+    left = left[sizes[left] < 1 / _EXACT]  # the others are constant
+    while len(left) > 1:
+        matrix = np.vstack([scaled[:, left], np.ones(len(left))])
+        weights, miss = nnls(matrix, np.eye(len(matrix))[-1], maxiter=100 * len(left))
+        group, left = left[weights > _EXACT], left[weights <= _EXACT]
+        # Among as many columns as there are points, some sum is 0 by chance.
+        if not 0 < len(group) < len(scaled) - 2 or miss > _ROUNDING * sizes[group].max():
+            return
+        lower[group] = upper[group] = limits[group]
 
 
 def _close_thin(constraints: Constraints, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -143,7 +117,7 @@ def _close_thin(constraints: Constraints, lower: np.ndarray, upper: np.ndarray) 
             gaps = np.hstack([limits[0] - values, values - limits[1]])
             return gaps / np.tile(constraints.typical, 2)
 
-    is_open = np.tile(~constraints.narrow, 2)
+    is_open = np.tile(~constraints.narrow & (lower < upper), 2)
     broken = (excesses(constraints.samples) > 0) & is_open
     # A side is suspect if it is never met, or if another is broken exactly where it is met.
     patterns = 2 ** np.arange(PROBES) @ broken
@@ -165,7 +139,7 @@ def _close_thin(constraints: Constraints, lower: np.ndarray, upper: np.ndarray) 
         before, after = (abs(project.between(*pair)).max() for pair in (starts, ends))
         if not (touching[side] and walls.any()):
             misses += 1
-        elif (between > -RELATIVE_SLACK).all():
+        elif (between > -_ROUNDING).all():
             for each in [side, *np.flatnonzero(walls & touching)]:
                 lower[each % count] = upper[each % count] = limits.flat[each]
         elif after > 2 * _BEYOND[-1] * before:  # a search does well where it is merely small

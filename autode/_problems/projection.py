@@ -8,7 +8,7 @@ import numpy as np
 
 from autode._problems.constraints import Constraints
 
-_MOST_STEPS, _MOST_STEPS_TO_TINY_SIDE = 20, 150  # a step may gain only a factor of 2
+_MOST_STEPS_TO_TINY_SIDE = 150  # a step may gain only a factor of 2
 _MOST_SETBACKS = 5
 _DIFFERENCE = 1e-7
 _MOST_NUMBERS = 2**22  # in one batch of points for differences
@@ -53,7 +53,7 @@ class Projection:
         stale, setbacks = np.full(count, nearby_slopes is None), np.zeros(count, dtype=int)
         held = np.tile(self._is_range, (count, 1))  # and each inequality, once it has been broken
         is_far = self._constraints.has_tiny_side
-        for _ in range(_MOST_STEPS_TO_TINY_SIDE if is_far else _MOST_STEPS):
+        for _ in range(_MOST_STEPS_TO_TINY_SIDE if is_far else self._constraints.most_steps):
             held |= (broken := (values < self._lower) | (values > self._upper))
             hopeful = (setbacks < _MOST_SETBACKS) & np.isfinite(values).all(axis=1)
             if not len(rows := np.flatnonzero(broken.any(axis=1) & hopeful)):

@@ -43,6 +43,7 @@ def test_a_box_of_one_point_costs_one_call(options):
     result = minimize(fun, [(1, 1), (2, 2)], **options)
     assert fun.points.tolist() == [[1, 2]]
     assert (result.x.tolist(), result.fun, result.nfev, result.success) == ([1, 2], 1, 1, True)
+    assert "fix every variable" in result.message
 
 
 @pytest.mark.parametrize(
@@ -105,6 +106,7 @@ def test_integers_take_every_value_equally_often(bounds, values):
         ([(0.2, 0.8)], True, "no integer"),
         ([(0, 1e18)], True, "too large"),
         (SQUARE, [1, 0, 1], "2 v"),
+        (SQUARE, [0, 2], "True or False"),  # as if it listed the integer variables
     ],
 )
 def test_impossible_integers_are_refused(bounds, integrality, cause):

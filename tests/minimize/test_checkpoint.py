@@ -165,6 +165,7 @@ def test_each_call_has_its_own_time_limit(path):
         ({"constraints": NonlinearConstraint(circle, 0, 4)}, "constraints"),
         ({"args": (1.001,)}, "another problem"),
         ({"fun": sphere}, "another problem"),
+        ({"fun": lambda x: simulation(x) + max(x @ x - 9, 0)}, "another problem"),
     ],
 )
 def test_another_runs_file_is_refused_and_left_alone(change, cause, path):
@@ -185,10 +186,10 @@ def test_a_data_file_is_part_of_the_problem(path, tmp_path):
         run(**options)
 
 
-def test_mended_code_that_gives_the_same_values_goes_on_after_one_call(path):
+def test_mended_code_that_gives_the_same_values_goes_on_after_three_calls(path):
     run(40, checkpoint=path)
     result = run(fun=lambda x: simulation(x), checkpoint=path)
-    assert CALLS["made"] == 151
+    assert CALLS["made"] == 153
     assert_same_run(result, run())
 
 

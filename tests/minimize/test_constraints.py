@@ -349,6 +349,20 @@ def test_a_tiny_right_side_is_met_to_a_share_of_itself(product):
     np.testing.assert_allclose(fun.points.prod(axis=1), 1e-14, rtol=2e-6)
 
 
+@pytest.mark.parametrize(
+    ("fun", "most"), [(lambda x: x.prod() - 1e-14, 2e-20), (lambda x: x[0] - x[1] - 1e-17, 1e-10)]
+)
+def test_a_tiny_constant_among_terms_of_both_signs_counts_if_it_can(fun, most):
+    result = minimize(sphere, SQUARE, constraints={"type": "eq", "fun": fun}, budget=100, seed=1)
+    assert (result.success, abs(fun(result.x)) <= most) == (True, True)
+
+
+def test_a_range_between_tiny_limits_is_no_equality():
+    limits = at_most_zero(lambda x: [x.prod() - 2e-14, 1e-14 - x.prod()])
+    result = minimize(np.sum, [(1e-9, 1)] * 2, constraints=limits, budget=400, seed=1)
+    assert (result.success, 1e-14 <= result.x.prod() <= 2e-14) == (True, True)
+
+
 @pytest.mark.parametrize("count", [2, 3, 4])
 def test_a_constraint_on_the_first_of_scipys_columns(count):
     first = NonlinearConstraint(lambda x: x[:count] ** 3, -np.inf, 0)

@@ -169,12 +169,13 @@ def test_the_objective_may_keep_its_argument():
 
 
 @pytest.mark.parametrize("error", [KeyError("mine"), StopIteration(), KeyboardInterrupt()])
-def test_an_exception_surfaces_unchanged(error):
+@pytest.mark.parametrize("workers", [1, map])
+def test_an_exception_surfaces_unchanged(error, workers):
     def fun(x):
         raise error
 
     with pytest.raises(type(error)) as caught:
-        minimize(fun, SQUARE)
+        minimize(fun, SQUARE, workers=workers)
     assert caught.value is error
 
 
