@@ -21,9 +21,9 @@ import dask
 from distributed import LocalCluster, Worker
 
 import autode
-from autode._execution import executors
+from autode._execution import Executor
 
-WARM_UP = 600  # trials, during which the workers start
+WARM_UP = 1200  # trials, during which the workers start and the trials in flight grow to 256
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 # Each worker's chores cost little on a core of its own, but the stand-ins share one.
 FEW_CHORES = {
@@ -47,7 +47,7 @@ class Measured(NamedTuple):
 
 def search(trials, **options):
     """Tune on BBOB's third group, and measure the trials that follow the warm-up."""
-    submit, clocks, futures, searching = executors._OptimumCheck.submit, [], {}, []
+    submit, clocks, futures, searching = Executor.submit, [], {}, []
 
     def counting(executor, task):
         if task.cap is not None and len(searching) in (WARM_UP, WARM_UP + trials):
@@ -63,7 +63,7 @@ def search(trials, **options):
     options |= {"trials": WARM_UP + trials + 1, "progress": False, "tracking_uri": "off"}
     with (
         tempfile.TemporaryDirectory() as out,
-        patch.object(executors._OptimumCheck, "submit", counting),
+        patch.object(Executor, "submit", counting),
         suppress(Enough),
     ):
         autode.tune(group=3, out=out, **options)
@@ -116,7 +116,7 @@ def host_stand_ins(address, count, outcomes, stretch):
 
 def fill(dim, options):
     count, stretch = options.stand_ins, options.stretch
-    study = {"dim": dim, "in_flight": options.in_flight or 4 * count}
+    study = {"dim": dim, "in_flight": options.in_flight}
     real = search(options.trials, **study)
     with LocalCluster(n_workers=0, **LOOPBACK) as cluster:
         arguments = (cluster.scheduler_address, count, real.outcomes, stretch)
@@ -131,7 +131,7 @@ def fill(dim, options):
     assert found.outcomes.keys() == real.outcomes.keys(), "the workers changed the trials"
     busy = found.rate * found.seconds * stretch
     print(
-        f"n={dim}, {study['in_flight']} in flight: a trial takes {found.seconds * 1e3:.0f} ms, and "
+        f"n={dim}: a trial takes {found.seconds * 1e3:.0f} ms, and "
         f"the coordinator {found.cpu * 1e3:.2f} ms ({real.cpu * 1e3:.2f} with local workers). "
         f"{found.rate:.0f} trials/s keep {busy:.1f} of {count} workers busy ({busy / count:.0%})."
     )
@@ -140,11 +140,11 @@ def fill(dim, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="cpu, busy, or by default both")
-    parser.add_argument("--trials", type=int, default=2000, help="how many are measured")
+    parser.add_argument("--trials", type=int, default=1500, help="how many are measured")
     parser.add_argument("--workers", type=int, default=2, help="real ones, for cpu")
     parser.add_argument("--stand-ins", type=int, default=64)
     parser.add_argument("--dims", type=int, nargs="+", default=[20, 5])
-    parser.add_argument("--in-flight", type=int, help="by default 4 for each stand-in")
+    parser.add_argument("--in-flight", type=int, help="by default the study's own")
     parser.add_argument("--stretch", type=float, default=1, help="a factor on the waiting times")
     options = parser.parse_args()
     parts = options.parts or ["cpu", "busy"]

@@ -106,8 +106,6 @@ def main():
     of_jobs = "interface queue account jobs cores memory walltime check_every"
     cluster_options = {key: given.pop(key) for key in of_jobs.split() if key in given}
     cluster_options.setdefault("memory", f"{cluster_options['cores']}GB")
-    # The study begins when the first job does, and must be wide enough for all of them.
-    given.setdefault("in_flight", max(32, 4 * cluster_options["jobs"] * cluster_options["cores"]))
     if Path("plugins").is_dir():
         given.setdefault("plugin_dir", "plugins")
 

@@ -5,7 +5,7 @@ import queue
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import closing, contextmanager
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from autode._execution.tasks import Outcome, Task
 from autode._pool import one_blas_thread, worker_count
@@ -23,13 +23,29 @@ _IN_FLIGHT_PER_WORKER = 4
 _log = logging.getLogger(__name__)
 
 
-class Executor(Protocol):
+class Executor:
+    """Runs tasks on some workers. It warns once of each function that undercuts its optimum."""
+
+    def __init__(self, workers: Any) -> None:
+        self._workers = workers
+        self._warned: set[object] = set()
+
     @property
     def capacity(self) -> int:
         """How many tasks run at once. A cluster's changes as workers come and go."""
+        return self._workers.capacity
 
     def submit(self, task: Task) -> Future[Outcome]:
         """A failed run gives a `crash`. The future raises only if no worker can run anything."""
+        future = self._workers.submit(task)
+        future.add_done_callback(self._check)
+        return future
+
+    def _check(self, future: Future[Outcome]) -> None:
+        for run in () if future.cancelled() or future.exception() else future.result().runs:
+            if run.is_undercut and run.function not in self._warned:
+                self._warned.add(run.function)
+                _log.warning("%s", *undercut_warnings([run]))
 
 
 @contextmanager
@@ -59,32 +75,7 @@ def open_executor(
 
         executor = LocalWorkers(count, registry) if count > 1 else OneAtATime(registry)
     with closing(executor), one_blas_thread():
-        yield _OptimumCheck(executor)
-
-
-class _OptimumCheck:
-    """Warns, once for each function, of a value below its declared optimum."""
-
-    def __init__(self, executor: Executor) -> None:
-        self._executor = executor
-        self._warned: set[object] = set()
-
-    @property
-    def capacity(self) -> int:
-        return self._executor.capacity
-
-    def submit(self, task: Task) -> Future[Outcome]:
-        future = self._executor.submit(task)
-        future.add_done_callback(self._check)
-        return future
-
-    def _check(self, future: Future[Outcome]) -> None:
-        if future.cancelled() or future.exception():
-            return
-        for run in future.result().runs:
-            if run.is_undercut and run.function not in self._warned:
-                self._warned.add(run.function)
-                _log.warning("%s", *undercut_warnings([run]))
+        yield Executor(executor)
 
 
 def stream_journaled(
