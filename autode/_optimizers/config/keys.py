@@ -145,11 +145,11 @@ CLASSIC = dict(zip(OPERATOR_KINDS, _CLASSIC_NAMES.split(), strict=True))
 # The keys of the slots that hold no operator.
 GENERAL: dict[str, Parameter] = {
     "sdis_placement": Choice(["after", "before"]),
-    "population_size": PopulationSize(6, 200, default=50, log=True, limits=(1, MAX_POPULATION)),
+    "population_size": PopulationSize(4, 200, default=50, log=True, limits=(1, MAX_POPULATION)),
     "F": Real(0.1, 1.2, default=0.5, limits=(0, 10)),
     "CR": CrossoverRate(0, 1, default=0.9),
     "archive": Choice(["none", "parents", "trials"]),
-    "archive_rate": Real(0.2, 4, default=1, log=True, limits=(0, 20)),
+    "archive_rate": Real(0.2, 10, default=1, log=True, limits=(0, 20)),
 }
 
 Conditions = tuple[tuple[str, tuple[str, ...]], ...]

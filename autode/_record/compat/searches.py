@@ -4,8 +4,12 @@ from autode._record.folder import StudyFolder
 from autode._record.stored import read_json
 from autode._record.tuning import BEST_FILE, StoredConfig
 
-# Where 1.0.0 tuned another range than today's.
-FIRST_RANGES = {"p_best": {"upper": 0.6}}
+# Where an older release tuned another range than today's, by the last part of the key.
+EARLIER_RANGES = {
+    "p_best": {"upper": 0.6},
+    "population_size": {"lower": 6},
+    "archive_rate": {"upper": 4.0},
+}
 # The choices of 1.0.0, for keys whose operators its studies did not list among the installed.
 FIRST_CHOICES = {
     "initial_sampler": ("uniform", "latin-hypercube", "gaussian"),

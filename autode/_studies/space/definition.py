@@ -86,9 +86,11 @@ def build(definition: Definition, name: str = "autode") -> "ConfigurationSpace":
     from ConfigSpace import ConfigurationSpace
     from ConfigSpace.exceptions import ForbiddenValueError
 
+    clauses = definition["forbiddens"]  # an exported space already has those that autode adds
+    distinct = [each for k, each in enumerate(clauses) if each not in clauses[:k]]
     serialised = definition | {
         "hyperparameters": list(definition["hyperparameters"].values()),
-        "forbiddens": list(map(_with_strict_orders, definition["forbiddens"])),
+        "forbiddens": list(map(_with_strict_orders, distinct)),
     }
     try:
         return ConfigurationSpace.from_serialized_dict(copy.deepcopy(serialised) | {"name": name})

@@ -17,7 +17,7 @@ from autode._optimizers.config.keys import OPERATOR_KINDS, Conditions
 from autode._plugins.parameters import Choice, Integer, Parameter
 from autode._plugins.registry import Registry
 from autode._record import shipped
-from autode._record.compat.searches import FIRST_CHOICES, FIRST_RANGES
+from autode._record.compat.searches import EARLIER_RANGES, FIRST_CHOICES
 from autode._studies.space.definition import (
     Definition,
     Item,
@@ -220,7 +220,7 @@ def is_earlier_form(
     def within(key: str) -> bool:
         kept, offered = choices_in(before[key]), choices_in(now[key])
         if kept is None or offered is None:
-            return before[key] in (now[key], now[key] | FIRST_RANGES.get(key, {}))
+            return before[key] in (now[key], now[key] | EARLIER_RANGES.get(key.split(".")[-1], {}))
         return set(kept) <= set(offered)
 
     # A file names some keys, and a derived space all that its operators have.

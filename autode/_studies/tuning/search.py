@@ -35,7 +35,7 @@ from autode._record.tuning import (
 )
 from autode._studies.space.definition import build
 from autode._studies.tuning.block_runner import BlockRunner
-from autode._studies.tuning.smac_driver.beliefs import Beliefs, Candidate
+from autode._studies.tuning.smac_driver.beliefs import Candidate
 from autode._studies.tuning.smac_driver.tuner import AskedTrial, Tuner
 from autode._studies.tuning.starts import DEFAULT_START, GIVEN, differences, starting_points
 
@@ -55,7 +55,7 @@ LUCK = 0.75
 # Bounds much closer than this say nothing of where between them a cost will end.
 NARROW_BOUNDS = 0.005
 # The model learns from near misses, so a trial may trail the leaders by this much of their noise.
-ALLOWANCE = 1.5
+ALLOWANCE = 0.75
 
 _log = logging.getLogger(__name__)
 
@@ -92,7 +92,7 @@ class ConfigurationSearch:
             start = self.tuner.candidate(point)
             if start.origin == "start" and start not in self.starts.values():
                 self.starts[name] = start
-        self._caps = _TrialCaps(self._runner, self.tuner.beliefs)
+        self._caps = _TrialCaps(self._runner, self.tuner)
         self._told = 0
         self._leading: tuple[Candidate, float] | None = None  # the incumbent and its cost
         self._asked: deque[AskedTrial] = deque()
@@ -241,14 +241,14 @@ class ConfigurationSearch:
 class _TrialCaps:
     """Decides when each trial may stop early, from how the leaders' trials went."""
 
-    def __init__(self, runner: BlockRunner, beliefs: Beliefs) -> None:
+    def __init__(self, runner: BlockRunner, tuner: Tuner) -> None:
         plan, goal = runner.plan, runner.plan.goal
         # A front has no one cost to beat, and an error without a known optimum has no floor.
         unbounded = goal.with_pois or (goal.performance == "error" and plan.no_optimum)
         # A trial that may not stop still gets a cap, to record its progress.
         unlimited = Cap(goal.performance, references=runner.references)
         self._unlimited = unlimited if plan.capping and not unbounded else None
-        self._beliefs = beliefs
+        self._tuner = tuner
         self._ends: dict[Candidate, list[list[float]]] = defaultdict(list)  # of each trial
 
     def note(self, trial: AskedTrial, entry: TrialResult) -> None:
@@ -261,12 +261,13 @@ class _TrialCaps:
             self._ends[trial.candidate].append(ends)
 
     def of(self, trial: AskedTrial) -> Cap | None:
-        """Only a challenger's first block is capped, and only where a leader has run that block."""
-        beliefs, leaders = self._beliefs, self._beliefs.leaders
+        """Only a challenger's first block is capped."""
+        beliefs, leaders = self._tuner.beliefs, self._tuner.beliefs.leaders
         is_challenger = not trial.candidate.costs and trial.candidate.origin != "start"
-        is_known = any(trial.block in each.costs for each in leaders)
-        if not (self._unlimited and is_challenger and is_known):
+        if not (self._unlimited and is_challenger and self._tuner.incumbents):
             return self._unlimited
+        if not leaders:  # until there is a model, all run the same block
+            return replace(self._unlimited, limit=self._tuner.incumbents[0].mean()[0])
         limit = beliefs.level + beliefs.block_effects[trial.block] + ALLOWANCE * beliefs.noise
         ends, outlook = np.array([row for each in leaders for row in self._ends[each]]), []
         if len(ends) >= BLOCKS_FOR_AN_OUTLOOK:

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from autode._studies.tuning.smac_driver.model import MixedProcess
 
 LEADERS = (6, 24)  # the best quarter, within these
 MOST_ROWS = 750
+_ENOUGH_REPEATS = 8
 
 
 class Candidate(Configuration):
@@ -79,9 +81,10 @@ class Beliefs:
     def __init__(self, space: VectorSpace, blocks: int, seed: int) -> None:
         self.model = MixedProcess(space, seed)
         self.ranked: list[Candidate] = []  # empty until the first update
-        self.level = self.noise = 0.0  # the mean and standard deviation of the leaders' costs
+        self.level = 0.0  # the expected cost of the foremost leaders
+        self.noise = 0.0  # the standard deviation of a leader's costs
         self.block_effects = np.zeros(blocks)  # what each block adds to a good candidate's cost
-        self._unit = 1.0
+        self._centre, self._unit = 0.0, 1.0
         self._front: _Front | None = None
         self._rng = np.random.RandomState(seed)
 
@@ -100,11 +103,11 @@ class Beliefs:
         return self._front.distance(costs) if self._front else costs[0]
 
     def unwarped(self, predictions: np.ndarray) -> np.ndarray:
-        return self.level + self._unit * np.sinh(predictions)
+        return self._centre + self._unit * np.sinh(predictions)
 
     def _warped(self, costs: np.ndarray) -> np.ndarray:
         """Linear within the leaders' noise, and logarithmic beyond it."""
-        return np.arcsinh((costs - self.level) / self._unit)
+        return np.arcsinh((costs - self._centre) / self._unit)
 
     def update(self, evaluated: Sequence[Candidate]) -> None:
         """Fit the model again. At least one of the candidates must not have crashed."""
@@ -114,20 +117,24 @@ class Beliefs:
         if leaders := [each for each in self.leaders if not each.crashed]:
             self._compare_blocks(sound)
         leaders = leaders or _first_few(sorted(sound, key=self.cost_of))
-        usual = np.concatenate(list(map(self._corrected, leaders)))
+        own = [np.array(self._corrected(each)) for each in leaders]
+        usual, spare = np.concatenate(own), sum(len(each) - 1 for each in own)
+        # Until they have run several blocks, their noise cannot be told from their differences.
+        within = sum(len(each) * each.var() for each in own) / max(spare, 1)
+        self.noise = math.sqrt(within if spare >= _ENOUGH_REPEATS else usual.var())
         chosen = self._table(evaluated)
         # A crash cost far above the rest would flatten every difference that matters.
         costs = np.array([np.nan if each.crashed else self.cost_of(each) for each in chosen])
         costs[np.isnan(costs)] = np.nanmax([*costs, *usual])
-        self.level, self.noise = float(usual.mean()), float(usual.std())
-        self._unit = max(2 * self.noise, 1e-4 * np.ptp(costs)) or 1.0
-        noise = self._warped(usual).var() / np.array([each.blocks for each in chosen])
+        self._centre, self._unit = usual.mean(), max(2 * usual.std(), 1e-4 * np.ptp(costs)) or 1.0
+        noise = (self.noise / self._unit) ** 2 / np.array([each.blocks for each in chosen])
         rows = np.array([each.get_array() for each in chosen])
         with one_blas_thread():
             fitted = self.unwarped(self.model.fit(rows, self._warped(costs), noise))
         for candidate, cost in zip(chosen, fitted.tolist(), strict=True):
             candidate.expected = cost
         self.ranked = sorted(chosen, key=lambda each: (each.crashed, each.expected))
+        self.level = fmean(each.expected for each in self.ranked[: len(self.leaders) // 2 + 1])
 
     def _table(self, evaluated: Sequence[Candidate]) -> list[Candidate]:
         """At most `MOST_ROWS`: a third each of the latest, the best and the others."""

@@ -14,9 +14,10 @@ from smac.model import AbstractModel
 from autode._studies.space.vectors import VectorSpace
 
 # Each fit takes a few steps up the marginal likelihood, each on a sample of the rows.
-_STEPS, _ROWS_A_STEP, _STEP_SIZE = 3, 250, 0.2
+_STEPS, _ROWS_A_STEP, _STEP_SIZE = 3, 250, 0.25
 # A key's first weight in the distance, and the sum of the weights of a usual configuration.
 _CHOICE_WEIGHT, _NUMBER_WEIGHT, _OPERATORS_OWN, _TOTAL_WEIGHT = 0.12, 0.4, 0.25, 4.0
+_PRIOR_SPREAD = 2.0  # the standard deviation of each logarithm around that first value
 # Far from all data, the process expects a cost this many standard deviations above the mean.
 _PESSIMISM = 0.5
 
@@ -121,8 +122,8 @@ class MixedProcess(AbstractModel):
         return np.r_[by_weight, np.sum(misfit * solved.kernel) / 2, by_missed]
 
     def _climb(self, solved: _Solved) -> None:
-        """One step of Adam, with a standard normal prior on each logarithm."""
-        gradient = self._gradient(solved) + self._prior - self._logs
+        """One step of Adam, with a normal prior on each logarithm."""
+        gradient = self._gradient(solved) + (self._prior - self._logs) / _PRIOR_SPREAD**2
         self._steps += 1
         self._pull = 0.6 * self._pull + 0.4 * gradient
         self._squares = 0.9 * self._squares + 0.1 * gradient**2

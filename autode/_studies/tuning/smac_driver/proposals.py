@@ -17,7 +17,7 @@ BRED_AT_ONCE = (
     16,
     64,
 )  # a twentieth of the configurations so far, within these
-BREEDING_PARENTS, GENERATIONS, LITTER = 16, 3, 6
+BREEDING_PARENTS, GENERATIONS, LITTER = 24, 5, 6
 OUTSIDERS_SHARE = 0.15  # of challengers, which descend from any of the better half
 DARING_SHARE = 0.65  # of challengers, in which one key must change whatever the model thinks
 OPTIMISM = 2.0  # the mean number of standard deviations by which a prediction is lowered

@@ -18,6 +18,8 @@ TRIALS_BEFORE_MODEL = 24
 FIT_GROWTH, TRIALS_A_FIT = 1.1, 16  # the model is fitted again when the trials have grown by both
 CHALLENGERS_BLOCKS, STARTS_BLOCKS, INCUMBENTS_BLOCKS = 3, 6, 4
 TRIALS_A_BLOCK, TRIALS_A_REFINEMENT = 25, 10
+MODELS_BLOCKS = 2  # what the model expects of a challenger counts as much as so many blocks
+LENIENCE = 0.35  # a challenger may trail the leaders by this much of their noise
 DOUBT = 2  # standard errors
 LARGEST_FRONT = 10
 
@@ -70,7 +72,7 @@ class Race(Intensifier):
         while (challenger := next(self.config_generator, None)) is not None:
             yield challenger, in_use
         # A small space has nothing new, so the trials that are left go to those still in doubt.
-        in_doubt = [each for each in leaders if self._keeps_up(each, DOUBT)]
+        in_doubt = [each for each in leaders if self._is_in_doubt(each)]
         in_doubt = in_doubt if leaders else self.runhistory.evaluated
         for each in sorted([*incumbents, *in_doubt], key=lambda each: len(each.begun)):
             yield each, self._blocks
@@ -114,14 +116,19 @@ class Race(Intensifier):
 
     def _deserves_more(self, candidate: Candidate) -> bool:
         """A start is not given up while noise could explain how far it is behind."""
-        most, doubt = (CHALLENGERS_BLOCKS, 0)
+        if len(candidate.begun) > candidate.blocks or candidate in self._waiting:
+            return False
         if candidate.origin == "start":
-            most, doubt = STARTS_BLOCKS, DOUBT
-        is_waiting = len(candidate.begun) == candidate.blocks < most
-        return is_waiting and candidate not in self._waiting and self._keeps_up(candidate, doubt)
+            return candidate.blocks < STARTS_BLOCKS and self._is_in_doubt(candidate)
+        if (blocks := candidate.blocks) >= CHALLENGERS_BLOCKS:
+            return False
+        total = MODELS_BLOCKS * candidate.expected + blocks * self._beliefs.cost_of(candidate)
+        return (
+            total / (MODELS_BLOCKS + blocks) < self._beliefs.level + LENIENCE * self._beliefs.noise
+        )
 
-    def _keeps_up(self, candidate: Candidate, errors: float) -> bool:
-        allowance = errors * self._beliefs.noise / math.sqrt(candidate.blocks)
+    def _is_in_doubt(self, candidate: Candidate) -> bool:
+        allowance = DOUBT * self._beliefs.noise / math.sqrt(candidate.blocks)
         return self._beliefs.cost_of(candidate) < self._beliefs.level + allowance
 
 
