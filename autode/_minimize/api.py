@@ -207,9 +207,9 @@ def minimize(
 
         if record:
             stack.callback(record.close)
-            budgets = {"budget": searched + kept, "polish": bool(polish)}
-            choices = {"x0": starts, "config": is_chosen, "options": options.shaping_the_search}
-            record.begin(given, seed, complete, **budgets, **choices)
+            settings = {"budget": searched + kept, "x0": starts, "config": is_chosen}
+            by_scipy = {"polish": bool(polish), "options from scipy": options.shaping_the_search}
+            record.begin(given, seed, complete, **settings, **by_scipy)
         evaluator = Evaluator(
             given, workers, facts.batch_size, record, bool(cache), on_error, constraint_budget
         )

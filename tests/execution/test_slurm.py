@@ -5,6 +5,7 @@ import shutil
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -49,7 +50,10 @@ def start(*words):
 
 
 def listening(processes):
-    found = (each for process in processes for each in process.net_connections())
+    found = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):  # such as a call of squeue
+            found += process.net_connections()
     return sorted(each.laddr.ip for each in found if each.status == psutil.CONN_LISTEN)
 
 
