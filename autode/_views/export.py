@@ -58,9 +58,10 @@ def export(study: str | Path, format_name: str, to: str | Path | None = None) ->
         raise unknown("format", format_name, FORMATS)
     folder = StudyFolder.read(study)
     target = folder.path / "exports" / name if to is None else Path(to).expanduser()
-    if to is not None and os.path.lexists(target) and not _is_empty_folder(target):
+    is_free = not any(target.iterdir()) if target.is_dir() else not os.path.lexists(target)
+    if to is not None and not is_free:
         raise UsageError(f"{target} exists and is not an empty folder. Choose another with --to.")
-    found = _benchmarked(folder)
+    found = [each for each in (_tuned if folder.kind == "tune" else _swept)(folder) if each.runs]
     if not found:
         raise UsageError(f"{folder.path} has no finished runs to export. Resume the study first.")
     kept = [each for each in found if name != "coco" or each.suite in _COCO_SUITES]
@@ -97,10 +98,6 @@ def _coco_notes(kept: list[ConfigurationRuns], left_out: list[str]) -> list[str]
     return notes
 
 
-def _is_empty_folder(path: Path) -> bool:
-    return path.is_dir() and not any(path.iterdir())
-
-
 def _write(found: list[ConfigurationRuns], format_name: str, root: Path) -> dict[str, str]:
     functions = dict.fromkeys(run.function for each in found for run in each.runs)
     # Both formats want numbers, and the functions of a user's suite may have only names.
@@ -115,11 +112,6 @@ def _write(found: list[ConfigurationRuns], format_name: str, root: Path) -> dict
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(text.encode())
     return folders
-
-
-def _benchmarked(folder: StudyFolder) -> list[ConfigurationRuns]:
-    found = _tuned(folder) if folder.kind == "tune" else _swept(folder)
-    return [each for each in found if each.runs]
 
 
 def _by_problem(runs: Iterable[RecordedRun]) -> dict[FunctionId, dict[int, list[RecordedRun]]]:
@@ -145,9 +137,8 @@ def _swept(folder: StudyFolder) -> Iterator[ConfigurationRuns]:
         runs: dict[str, list[RecordedRun]] = {each.label: [] for each in experiment.configurations}
         for planned in experiment.runs():
             runs[planned.configuration.label] += finished.get(planned.key, [])
-        for each in experiment.configurations:
-            label = each.label
-            yield ConfigurationRuns(section, experiment.suite, label, each.config, runs[label])
+        for each, own in zip(experiment.configurations, runs.values(), strict=True):
+            yield ConfigurationRuns(section, experiment.suite, each.label, each.config, own)
 
 
 def _tuned(folder: StudyFolder) -> Iterator[ConfigurationRuns]:

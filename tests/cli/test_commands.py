@@ -4,12 +4,8 @@ import subprocess
 import sys
 
 import pytest
-import typer
-from rich.text import Text
 
 import autode
-from autode._cli.app import app
-from autode._views.terminal import print_table
 
 
 def test_run_prints_what_the_function_returns(cli):
@@ -72,16 +68,6 @@ def test_a_table_in_a_file_has_no_padding(cli):
     assert " \n" not in cli("operators", "sdis").out
 
 
-def test_a_narrow_terminal_breaks_no_number(capsys, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "40")
-    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    numbers = [k * 1.001e-5 for k in range(1, 9)]
-    print_table("", ["function", *"abcdefgh"], [["f1", *numbers]])
-    shown = Text.from_ansi(capsys.readouterr().out).plain
-    assert max(map(len, shown.splitlines())) <= 40
-    assert {f"{number:.4g}" for number in numbers} <= set(shown.split())
-
-
 def test_operators_lists_every_kind(cli):
     listing = cli("operators", "--json").json
     assert {"name": "cotn", "mode": "compiled"}.items() <= next(
@@ -91,17 +77,11 @@ def test_operators_lists_every_kind(cli):
     assert all(item["name"] in table for items in listing.values() for item in items)
 
 
-@pytest.mark.parametrize("name", typer.main.get_command(app).commands)
-def test_every_command_explains_itself(name):
-    command = typer.main.get_command(app).commands[name]
-    assert command.help
-    assert [parameter.name for parameter in command.params if not parameter.help] == []
-
-
 def test_help_loads_nothing_heavy():
     script = (
-        "import atexit, sys, autode; from autode._cli.app import main;"
-        "atexit.register(lambda: print(*sys.modules, file=sys.stderr)); main(['--help'])"
+        "import atexit, runpy, sys; sys.argv[1:] = ['--help'];"
+        "atexit.register(lambda: print(*sys.modules, file=sys.stderr)); "
+        "runpy.run_module('autode', run_name='__main__')"
     )
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

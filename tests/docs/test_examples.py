@@ -84,3 +84,10 @@ def test_every_command_has_only_options_that_exist():
         known = {name for each in command.params for name in [*each.opts, *each.secondary_opts]}
         options = {word.partition("=")[0] for word in rest if word.startswith("--")}
         assert options <= known, words
+
+
+@pytest.mark.parametrize("name", typer.main.get_command(app).commands)
+def test_every_command_explains_itself(name):
+    command = typer.main.get_command(app).commands[name]
+    assert command.help
+    assert [parameter.name for parameter in command.params if not parameter.help] == []

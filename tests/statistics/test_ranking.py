@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
-from autode._statistics.ranking import compare_ranks, ks_ranks, least_runs
+from autode._statistics.ranking import compare_ranks, corrected, ks_ranks, least_runs
 
 BASE = np.linspace(0, 1, 30)
 
@@ -62,3 +63,26 @@ def test_nobody_wins_a_complete_tie():
 
 def test_two_treatments_give_friedmans_chi_square():
     assert compare_ranks(np.tile([1.0, 2], (6, 1))).friedman_p == pytest.approx(stats.chi2.sf(6, 1))
+
+
+@pytest.mark.parametrize(
+    ("method", "expected"),
+    [
+        ("holm", [0.06, 0.03, 0.06]),
+        ("hochberg", [0.04, 0.03, 0.04]),
+        ("benjamini-yekutieli", np.array([0.04, 0.03, 0.04]) * (1 + 1 / 2 + 1 / 3)),
+    ],
+)
+def test_corrections(method, expected):
+    assert corrected([0.04, 0.01, 0.03], method) == pytest.approx(expected)
+    assert len(corrected([], method)) == 0
+
+
+@pytest.mark.parametrize(
+    ("method", "theirs"),
+    [("holm", "holm"), ("hochberg", "simes-hochberg"), ("benjamini-yekutieli", "fdr_by")],
+)
+@pytest.mark.parametrize("count", [1, 40])
+def test_corrections_agree_with_statsmodels(method, theirs, count):
+    p_values = (np.random.default_rng(0).random(count) ** 4).round(3)
+    assert corrected(p_values, method) == pytest.approx(multipletests(p_values, method=theirs)[1])

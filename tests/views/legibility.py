@@ -14,6 +14,18 @@ LEAST_PANEL = 0.2  # inches
 LEAST_FONT = 5.5
 
 
+def without_pixels(monkeypatch, *, checked=False):
+    """Reports build their figures, and write them empty. Returns the faults of `checked` ones."""
+    faults = []
+
+    def render(figure):
+        faults.extend(faults_of(figure) if checked else ())
+        return b"", b""
+
+    monkeypatch.setattr("autode._views.report.render", render)
+    return faults
+
+
 def assert_legible(findings):
     """Every picture of these findings. Returns their names."""
     pictures = [

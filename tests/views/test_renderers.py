@@ -8,6 +8,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pandas as pd
 import pytest
+from rich.text import Text
 
 from autode._views.canvas import add_legend, new_figure, render, styles
 from autode._views.findings import (
@@ -25,6 +26,7 @@ from autode._views.findings import (
 from autode._views.latex import escaped
 from autode._views.plots import plot_convergence, plot_ecdf, plot_heatmap
 from autode._views.report import write_findings
+from autode._views.terminal import print_table
 from tests.views.legibility import faults_of
 
 MARKUP = '"><script>alert(1)</script>{{ 7 * 7 }}'
@@ -196,3 +198,23 @@ def test_wide_long_and_odd_tables_compile_and_fit_the_page(tmp_path, layout):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout[-2000:]
     assert not re.search(r"Overfull .*\n \[\]|too large", done.stdout), done.stdout[-2000:]
+
+
+def test_a_narrow_terminal_breaks_no_number(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "40")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    numbers = [k * 1.001e-5 for k in range(1, 9)]
+    print_table("", ["function", *"abcdefgh"], [["f1", *numbers]])
+    shown = Text.from_ansi(capsys.readouterr().out).plain
+    assert max(map(len, shown.splitlines())) <= 40
+    assert {f"{number:.4g}" for number in numbers} <= set(shown.split())
+
+
+def test_no_word_breaks_at_80_columns(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    row = ["ranking-target-to-pbest/1 eigenvector full-reinitialisation", *["some words " * 9] * 3]
+    print_table("", ["configuration", *"abc"], [row])
+    printed = capsys.readouterr().out
+    assert max(map(len, printed.splitlines())) <= 80
+    assert set(" ".join(row).split()) < set(printed.split())
+    assert printed.split().count("words") == 27

@@ -80,7 +80,7 @@ _STUDY_COLUMNS = {
     metric(names.HELD_OUT_AOCC): 115,
     metric(names.HELD_OUT_POIS): 110,
     tag(names.ANSWER): 170,
-    tag(names.USE): 170,
+    tag(names.USE): 162,
     metric(names.GAINS["start"]): 125,
     metric(names.GAINS["lshade"]): 150,
     tag(names.GROUP): 140,

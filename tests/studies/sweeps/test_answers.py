@@ -9,11 +9,8 @@ from scipy import stats
 from scipy.optimize import NonlinearConstraint
 
 import autode
-from autode._record import StudyFolder
-from autode._record.sweeps import SweepPlan
-from autode._views.sweeps.report import analyse
 from autode.plugins import Family, Objective, Suite
-from tests.views.legibility import assert_legible
+from tests.views.legibility import without_pixels
 
 BOX = [(1, 5)] * 3
 IMPOSSIBLE = NonlinearConstraint(lambda x: x.prod(), 700, np.inf)
@@ -22,9 +19,8 @@ TWO = {"grid": {"sdis": ["toroidal", "saturation"], "population_size": 20, "F": 
 
 
 @pytest.fixture(autouse=True)
-def _no_figures(request, monkeypatch):
-    if "paper" not in request.node.name:
-        monkeypatch.setattr("autode._views.report.render", lambda figure: (b"", b""))
+def _no_pixels(monkeypatch):
+    without_pixels(monkeypatch)
 
 
 def lines(result):
@@ -109,6 +105,16 @@ def test_cheap_runs_go_on_until_they_decide_and_resume_to_the_same_end(sweep):
     assert again.table.equals(first.table)
     assert (first.study_dir / "runs.jsonl").read_text() == journal
     assert "Lan and DeMets" in first.report_path.read_text()
+
+
+def test_each_dimension_gets_only_the_further_runs_that_it_needs(sweep):
+    """At n=40 no run gets anywhere, so further ones would decide nothing."""
+    grid = {"F": [0.5, 0.62], "population_size": 10}
+    result = sweep(grid=grid, functions=[1, 2], dim=[2, 40], budget=300, analyses="verdicts")
+    repeats = result.table.groupby("dim")["repeat"].nunique()
+    assert repeats[2] > repeats[40]
+    assert result.analyses["verdicts"].query("dim == 2")["blocks"].max() == repeats[2]
+    assert f"{repeats[40]} to {repeats[2]} runs" in lines(result)["Runs"]
 
 
 def test_given_repeats_stay_fixed_and_so_does_a_users_objective(sweep):
@@ -207,14 +213,14 @@ def test_a_solver_can_be_swept_and_be_the_reference(cli):
 
 @pytest.mark.parametrize("count", [2, 4, 27])
 def test_figures_for_a_paper_are_legible(sweep, registry, monkeypatch, count):
-    monkeypatch.setattr("autode._views.sweeps.report.write_findings", lambda *_, **__: [])
+    faults = without_pixels(monkeypatch, checked=True)
     names = sorted((each.name for each in registry.all("sdis")), key=len, reverse=True)
     grid = {"sdis": names[:count], "population_size": 8}
     analyses = "verdicts,ranks,ecdf" + ",cosine,disruption" * (count == 4)
     options = {"functions": "5,6,10,15,20", "dim": 2, "budget": 40, "repeats": 3}
     result = sweep(grid=grid, analyses=analyses, **options)
-    folder = StudyFolder.read(result.study_dir)
-    drawn = assert_legible(analyse(folder, SweepPlan.load(folder)).findings)
+    drawn = [path.stem for path in result.study_dir.glob("figures/*.pdf")]
+    assert faults == []
     assert {"main-verdicts-n2", "main-ranks-n2", "main-pors-n2"} <= set(drawn)
 
 

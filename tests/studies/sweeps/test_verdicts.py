@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from autode._views.terminal import print_table
 from autode.plugins import Objective, Suite
 
 SLOPE = {"functions": [1, 5], "dim": [3, 4], "budget": "300n", "analyses": "verdicts"}
@@ -98,13 +97,3 @@ def test_a_sweep_of_the_first_release_gains_verdicts(cli):
     assert "verdicts" not in stored["analyses"]
     assert cli("report", folder).code == 0
     assert list(pd.read_csv("old/tables/verdicts.csv")["verdict"]) == ["undecided"] * 2
-
-
-def test_no_word_breaks_at_80_columns(capsys, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "80")
-    row = ["ranking-target-to-pbest/1 eigenvector full-reinitialisation", *["some words " * 9] * 3]
-    print_table("", ["configuration", *"abc"], [row])
-    printed = capsys.readouterr().out
-    assert max(map(len, printed.splitlines())) <= 80
-    assert set(" ".join(row).split()) < set(printed.split())
-    assert printed.split().count("words") == 27

@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import cocoex
 import ioh
@@ -12,11 +13,9 @@ import numpy as np
 import pytest
 
 import autode
-from autode._record import StudyFolder
-from autode._record.reading import TuningRecord
-from autode._statistics.runtimes import TARGETS
-from autode._views.export import export
+from tests.studies.tuning.support import lines
 
+TARGETS = 10.0 ** np.linspace(2, -8, 51)
 QUIET = {"workers": 1, "progress": False, "tracking_uri": "off"}
 STUDY = {
     "analyses": "none",
@@ -40,6 +39,15 @@ STUDY = {
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     return autode.sweep(STUDY, out=tmp_path_factory.mktemp("an é"), **QUIET)
+
+
+@pytest.fixture
+def export(cli):
+    def exported(folder, format_name):
+        found = cli("export", folder, "--format", format_name, "--json").json
+        return SimpleNamespace(**found | {"path": Path(found["path"]).resolve()})
+
+    return exported
 
 
 def replayed(study, folder, label, function, dim):
@@ -70,7 +78,7 @@ def read_with_cocopp(exported, tmp_path):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_iohinspector_reads_the_same_numbers(study):
+def test_iohinspector_reads_the_same_numbers(study, export):
     exported, count = export(study.study_dir, "iohprofiler"), 0
     for folder, label in exported.folders.items():
         manager = iohinspector.DataManager()
@@ -90,7 +98,7 @@ def test_iohinspector_reads_the_same_numbers(study):
     assert count == exported.runs == study.runs
 
 
-def test_cocopp_reads_the_same_numbers(study, tmp_path):
+def test_cocopp_reads_the_same_numbers(study, export, tmp_path):
     exported, count = export(study.study_dir, "coco"), 0
     assert exported.notes == ["Left out the runs on f0, which COCO's tools do not know."]
     content = read_with_cocopp(exported, tmp_path)
@@ -116,7 +124,7 @@ def test_cocopp_reads_the_same_numbers(study, tmp_path):
     assert count == exported.runs == study.runs - 1
 
 
-def one_run_exported(suite, format_name, out):
+def one_run_exported(export, suite, format_name, out):
     options = {"functions": 3, "dim": 2, "budget": 20, "repeats": 1, "analyses": "none"}
     exported = export(autode.sweep(suite=suite, out=out, **options, **QUIET).study_dir, format_name)
     return exported.path / next(iter(exported.folders))
@@ -135,14 +143,14 @@ def layout(folder):
         ("cec2022", "CEC2022", 1003),
     ],
 )
-def test_functions_are_named_as_by_iohs_logger(suite, family, number, tmp_path):
+def test_functions_are_named_as_by_iohs_logger(suite, family, number, export, tmp_path):
     problem = ioh.get_problem(number, 1, 2, ioh.ProblemClass[family])
     logger = ioh.logger.Analyzer(root=str(tmp_path), folder_name="theirs")
     problem.attach_logger(logger)
     problem([0, 0])
     problem.reset()
     logger.close()
-    folders = one_run_exported(suite, "iohprofiler", tmp_path), tmp_path / "theirs"
+    folders = one_run_exported(export, suite, "iohprofiler", tmp_path), tmp_path / "theirs"
     assert layout(folders[0]) == layout(folders[1])
     ours, theirs = (json.loads(next(each.glob("*.json")).read_text()) for each in folders)
     for key in ("function_id", "function_name"):
@@ -150,14 +158,13 @@ def test_functions_are_named_as_by_iohs_logger(suite, family, number, tmp_path):
 
 
 @pytest.mark.parametrize(("suite", "their_suite"), [("bbob", "bbob"), ("sbox-cost", "bbob-boxed")])
-def test_functions_are_named_as_by_cocos_observer(suite, their_suite, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_functions_are_named_as_by_cocos_observer(suite, their_suite, export, tmp_path):
     problems = cocoex.Suite(their_suite, "", "dimensions:2 function_indices:3 instance_indices:1")
     observer, problem = cocoex.Observer("bbob", "result_folder: theirs"), problems[0]
     problem.observe_with(observer)
     problem([0, 0])
     problem.free()
-    folders = one_run_exported(suite, "coco", tmp_path), tmp_path / "exdata/theirs"
+    folders = one_run_exported(export, suite, "coco", tmp_path), tmp_path / "exdata/theirs"
     assert set(layout(folders[0])) <= set(layout(folders[1]))
     ours, theirs = (next(each.glob("*.info")).read_text().split("algId")[0] for each in folders)
     assert ours == theirs
@@ -190,21 +197,23 @@ def test_what_cannot_be_exported_is_refused(cli):
     assert "no finished runs" in cli("export", noise).err
 
 
-def test_a_tuning_studys_test_runs_and_report(cli, tmp_path):
+def test_a_tuning_studys_test_runs_and_report(cli, export, tmp_path):
     options = {"functions": "1,10", "dim": 2, "budget": 400, "trials": 12, "space": "classic"}
-    autode.tune(**options, name="t", test_blocks=5, skip="sdis,ablation", **QUIET)
+    study = autode.tune(**options, name="t", test_blocks=5, skip="sdis,ablation", **QUIET)
     exported = export(tmp_path / "runs/t", "coco")
     assert set(exported.folders.values()) == {"winner", "classic DE", "L-SHADE", "best start"}
-    runs = TuningRecord(StudyFolder.read("runs/t")).tested()["winner"].runs
+    key = study.summary["test"]["winner"]["key"]
+    tasks = {task["key"]: task["records"] for task in lines(study.study_dir, "test")}
+    runs = [run for block in range(5) for run in tasks[f"{key}/{block}"]]
     data_sets = read_with_cocopp(exported, tmp_path)["folders"]["winner"]
     assert {data["function"] for data in data_sets} == {1, 10}
     for data in data_sets:
-        hits = [run.hits for run in runs if run.function == data["function"]]
-        np.testing.assert_equal(np.nan_to_num(data["hits"], nan=np.inf).T, hits)
+        hits = [run["hits"] for run in runs if run["function"] == data["function"]]
+        np.testing.assert_equal(np.nan_to_num(data["hits"], nan=np.inf).T, np.array(hits, float))
 
     manager = iohinspector.DataManager()
     manager.add_folder(str(export("runs/t", "iohprofiler").path / "winner"))
-    assert sorted(manager.overview["best_y"]) == sorted(run.error for run in runs)
+    assert sorted(manager.overview["best_y"]) == sorted(run["error"] for run in runs)
 
     Path("runs/t/report.html").unlink()
     assert Path(cli("report", "runs/t").out.strip()).is_file()

@@ -9,6 +9,7 @@ import pytest
 
 from autode._views.mlflow import database, store
 from autode._views.mlflow.runs import merged_note
+from autode._views.mlflow.view import group_label
 from tests.views.mlflow.support import (
     NOTE,
     artifact,
@@ -264,3 +265,15 @@ def test_a_study_gets_its_mark_and_its_saved_view_back(out):
         client.delete_experiment_tag(experiment, key)
     publish_study(out / "s")
     assert len(saved_view(out, "s")[1]) == count
+
+
+@pytest.mark.parametrize(
+    ("suite", "functions", "label"),
+    [
+        ("bbob", range(10, 15), "3 ill-conditioned"),
+        ("sbox-cost", range(1, 25), "sbox-cost all"),
+        ("fits", ["decay", "peak"], "fits decay, peak"),
+    ],
+)
+def test_groups_are_named(suite, functions, label):
+    assert group_label(suite, list(functions)) == label

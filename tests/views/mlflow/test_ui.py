@@ -11,8 +11,6 @@ import psutil
 import pytest
 import requests
 
-from autode._record import StudyFolder
-from autode._views.findings.tuning import write_report
 from tests.views.mlflow.support import (
     STORED,
     client_of,
@@ -30,13 +28,18 @@ OFFLINE = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 UI = """
-import atexit
-from autode._cli.app import main
+import atexit, contextlib, io, runpy, sys
+out = sys.argv[1]
+def command(*words):
+    sys.argv[1:] = words
+    runpy.run_module("autode", run_name="__main__")
+with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
+    command("report", f"{out}/tuned")
 @atexit.register
-def report():
+def telemetry():
     from mlflow.telemetry import get_telemetry_client
     print(get_telemetry_client())
-main()
+command("ui", "--out", out, "--port", "0")
 """
 
 
@@ -44,11 +47,11 @@ main()
 def ui(published, tmp_path_factory):
     """The process and the address of `autode ui`, on a moved folder with two more studies."""
     out = shutil.copytree(published, tmp_path_factory.mktemp("ui") / "b ç%20#")
-    write_report(StudyFolder.read(shutil.copytree(STORED / "tune", out / "tuned")))
+    shutil.copytree(STORED / "tune", out / "tuned")
     study_in(out, "swept", "sweep")
     # MLflow turns telemetry off by itself where it sees a test or CI, so hide those signs.
     bare = {name: os.environ[name] for name in ("PATH", "HOME", "PYTHONPATH") if name in os.environ}
-    command = [sys.executable, "-c", UI, "ui", "--out", out, "--port", "0"]
+    command = [sys.executable, "-c", UI, out]
     with psutil.Popen(command, cwd=out.parent, env=bare, stdout=subprocess.PIPE, text=True) as ui:
         try:
             yield ui, re.match(r"Open (http://127\.0\.0\.1:\d+)/#", ui.stdout.readline())[1]

@@ -5,7 +5,6 @@ from statistics import fmean, geometric_mean
 
 import pytest
 
-from autode._views.mlflow.view import group_label
 from tests.studies.tuning.support import lines
 from tests.views.mlflow.support import (
     NOTE,
@@ -92,15 +91,3 @@ def test_a_sweep_and_a_bias_test_show_the_verdicts_of_their_reports(out, cli):
     stored = {each.path for each in client_of(out).list_artifacts(top.info.run_id)}
     assert {"report.html", "results.csv", "runs.json", "images"} <= stored
     assert "biased towards the centre" in studies(out)["bias"].data.tags["result"]
-
-
-@pytest.mark.parametrize(
-    ("suite", "functions", "label"),
-    [
-        ("bbob", range(10, 15), "3 ill-conditioned"),
-        ("sbox-cost", range(1, 25), "sbox-cost all"),
-        ("fits", ["decay", "peak"], "fits decay, peak"),
-    ],
-)
-def test_groups_are_named(suite, functions, label):
-    assert group_label(suite, list(functions)) == label
