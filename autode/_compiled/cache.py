@@ -88,7 +88,7 @@ def digest(value: Any) -> str:
 
 
 def code_size(function: Any) -> int:
-    """Of a function and its callees. The time to compile it grows with this."""
+    """The size of a function's code and its callees'. The time to compile it grows with this."""
     return sum(map(len, _describe(function, set())))
 
 
@@ -99,13 +99,13 @@ def texts_in(function: Any) -> list[str]:
 
 
 def bundle_name(processor: str) -> str:
-    """Of the folder of kernels that a wheel can bring for this Python, system and processor."""
+    """The name of the folder of kernels for this Python, this system and that processor."""
     return f"{sys.implementation.cache_tag}-{llvm.get_process_triple()}-{processor}"
 
 
 @cache
 def _bundle() -> Path | None:
-    """The best that this processor can run. None if numba is told to compile for another one."""
+    """The best bundle that this processor can run, unless numba is set to compile for another."""
     if config.CPU_NAME or config.CPU_FEATURES or not config.ENABLE_AVX or not BUNDLES.exists():
         return None
     features = llvm.get_host_cpu_features()
@@ -148,7 +148,7 @@ class KernelCache(caching.NullCache):
         return bool(self._bundled or (self.on_disk and self.on_disk.data_path.exists()))
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        """None for an entry that is missing or damaged. The kernel is then compiled."""
+        """Load the code. If it is missing or damaged, return None, and the kernel is compiled."""
         if self._bundled:
             with contextlib.suppress(Exception):
                 target_context.refresh()

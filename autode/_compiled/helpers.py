@@ -37,7 +37,7 @@ _NEEDLESS = {
 
 
 class _Flags(compiler.Flags):
-    """numba hashes and compares these for every overload of every operation that it types."""
+    """Flags that are quick to hash and compare, which numba does for every overload it tries."""
 
     def __hash__(self) -> int:
         return len(self._values)
@@ -70,16 +70,16 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        """Unrolling and vectorising loops would double LLVM's time, and lanes leave no need."""
+        """Loops are not unrolled. That would nearly double LLVM's time, for no gain in speed."""
         options = llvm.create_pipeline_tuning_options(speed_level=config.OPT)
         options.loop_unrolling = options.loop_interleaving = False
-        options.loop_vectorization = options.slp_vectorization = False
+        options.loop_vectorization, options.slp_vectorization = True, False
         builder = llvm.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _HelperLibrary(_KernelLibrary):
-    """It is linked into its caller with all that it calls, and only there is it optimised."""
+    """A helper's code. It is linked into its caller with its callees, and optimised only there."""
 
     def finalize(self) -> None:
         self._finalized = True

@@ -57,7 +57,7 @@ def _interruptible() -> Iterator[None]:
 
 @contextmanager
 def without_collector() -> Iterator[None]:
-    """It would keep scanning numba's many lasting objects."""
+    """Pause the garbage collector, which would keep scanning numba's many lasting objects."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -68,6 +68,17 @@ def without_collector() -> Iterator[None]:
                 gc.freeze()
                 gc.unfreeze()
             gc.enable()
+
+
+class _once(cached_property[Any]):
+    """A cached property that is worked out under numba's lock.
+
+    Python 3.11 gives the property a lock of its own. Taking that one first could deadlock.
+    """
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        with global_compiler_lock:
+            return super().__get__(instance, owner)
 
 
 class Kernel:
@@ -105,13 +116,13 @@ class Kernel:
         pipeline = compiler.Compiler if self.options["_nrt"] else KernelCompiler
         return numba.njit(pipeline_class=pipeline, **self.options)(self.function)
 
-    @cached_property
+    @_once
     def _dispatcher(self) -> Any:
         dispatcher = self.new_dispatcher()
         dispatcher._cache = KernelCache(dispatcher, self.signature)
         return dispatcher
 
-    @cached_property
+    @_once
     def _result(self) -> Any:
         with _interruptible(), without_collector():
             self._dispatcher.compile(self.signature)
@@ -124,13 +135,13 @@ class Kernel:
         """Whether `address` can be had without compiling."""
         return "_result" in vars(self) or self._dispatcher._cache.is_filled()
 
-    @cached_property
+    @_once
     def address(self) -> int:
         """The compiled function, in numba's calling convention."""
         result = self._result
         return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
-    @property
+    @_once
     def unchecked(self) -> Callable[..., Any]:
         """The Python entry without type dispatch: arguments must fit the signature exactly."""
         return self._result.entry_point

@@ -32,7 +32,7 @@ def inline_type(function: Any, kinds: Any) -> Any:
 
 class _Lowering(lowering.Lower):
     def _find_singly_assigned_variable(self) -> None:
-        """These need no memory, if their assignment is lowered before their uses."""
+        """Find the variables that need no memory: each is assigned once, before any use."""
         assignments: Counter[str] = Counter()
         for _, block in sorted(self.blocks.items()):
             for statement in block.body:
@@ -43,7 +43,7 @@ class _Lowering(lowering.Lower):
         self._blk_local_varmap: dict[str, Any] = {}
 
     def _plain_indices(self, array: Any, index: Any) -> list[Any] | None:
-        """Their values, if they are all whole numbers and the array is contiguous."""
+        """The indices as LLVM values, if they are whole numbers and the array is contiguous."""
         kind, given = self.typeof(array.name), self.typeof(index.name)
         is_tuple = isinstance(given, types.BaseTuple)
         is_plain = all(types.unliteral(k) == types.int64 for k in (given if is_tuple else [given]))
@@ -105,7 +105,7 @@ class _Lowering(lowering.Lower):
         return self.context.cast(self.builder, value, kind, result)
 
     def lower_binop(self, result: Any, expr: Any, op: Any) -> Any:
-        """numba first tries three forms for constant operands, which only powers have."""
+        """Skip numba's three tries at forms for constant operands, which only powers have."""
         if op in (operator.pow, operator.ipow):
             return super().lower_binop(result, expr, op)
         signature, typing = self.fndesc.calltypes[expr], self.context.typing_context

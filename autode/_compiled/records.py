@@ -115,7 +115,7 @@ def _method_template(name: str) -> type:
 
 
 def define_method(name: str) -> None:
-    """Needed once for each name that some record type has as a method."""
+    """Let compiled code call methods of this name. It is needed once for each name."""
 
     @imputils.lower_builtin(f"record.{name}", RecordType, types.VarArg(types.Any))
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -133,7 +133,7 @@ def define_method(name: str) -> None:
 
 
 def _unchanging(builder: Any, place: Any, kind: Any) -> Any:
-    """Tells LLVM that writing to an array cannot change this, so that loops vectorise."""
+    """Load a value, and tell LLVM that no write to an array can change it."""
     value = builder.load(builder.bitcast(place, kind.as_pointer()))
     value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value
@@ -288,9 +288,10 @@ def _typed(annotation: Any) -> tuple[Any, str, Any]:
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 class Record:
-    """Numbers can be assigned. Arrays and other records are fixed, and must be C-contiguous.
+    """The base of all records. Their numbers can be assigned, but their arrays are fixed.
 
-    As in a named tuple, an underscore keeps the record's own names apart from its fields.
+    Arrays must be C-contiguous. As in a named tuple, an underscore keeps the record's own names
+    apart from its fields.
     """
 
     _type: ClassVar[RecordType]

@@ -59,7 +59,7 @@ def param_extremes(operator: Operator) -> Iterator[ParamValues]:
 
 
 def least_population(operator: Operator) -> int:
-    """With its parts."""
+    """The smallest population with which the operator and its parts work."""
     return configured(operator, operator.kind, {}, current()).least_population
 
 
@@ -127,7 +127,10 @@ Announce = Callable[[str], None]
 
 
 def within_limits(checks: Callable[[Announce], None], culprit: str) -> None:
-    """`checks` announces each case before it begins. Without `fork`, nothing is limited."""
+    """Run the checks in a copy of this process, and report a hang or a crash with its case.
+
+    `checks` announces each case before it begins. Without `fork`, nothing is limited.
+    """
     if not hasattr(os, "fork"):
         checks(lambda case: None)
         return
@@ -289,7 +292,7 @@ class _Plateau(Problem):
 
 
 def _check_in_runs(operator: Operator, announce: Announce) -> None:
-    """For operators whose calls depend on one another."""
+    """Try the operator in whole runs, as is needed where its calls depend on one another."""
     usual = "an ordinary box"
     situations: list[tuple[str, Problem, ParamValues]]
     # Other libraries seldom take degenerate boxes, and `minimize` gives a solver a cube.

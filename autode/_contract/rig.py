@@ -53,7 +53,7 @@ def registry_with(operator: Operator | None) -> Registry:
 
 
 def _configured(operator: Operator, params: ParamValues) -> Configured:
-    """With its defaults, except for the params given by name."""
+    """The operator with these params, and with the defaults for the others."""
     keys = operator.keys
     if unexpected := params.keys() - keys.keys():
         raise unknown(f"param of {operator.name}", min(unexpected), keys)
@@ -74,7 +74,7 @@ def _broadcast(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarra
 
 
 class Rig:
-    """`g` has the given fields, and for the rest a uniform population with random fitness."""
+    """An operator and a `g` to call it on. Fields that are not given describe a random search."""
 
     def __init__(
         self,
@@ -177,7 +177,7 @@ class Rig:
         return deepcopy(fields | {"state": state})
 
     def rows(self) -> np.ndarray:
-        """Those that the engine would hand over."""
+        """The rows that the engine would give the operator."""
         g = self.g
         if self._operator.kind == "sdis" and not self._operator.moves_feasible:
             return np.flatnonzero(~inside(g, g.candidates).all(axis=1))

@@ -58,7 +58,7 @@ class PluginFile(NamedTuple):
 
 
 def digest_of_sources(plugin: ModuleType) -> str:
-    """Of the plugin's text, and of the modules that it uses which are not libraries."""
+    """A digest of the plugin's text, and of the modules that it uses other than libraries."""
     package = plugin.__name__.partition(".")[0]
     modules = [plugin]
     for module in modules:  # grows

@@ -32,6 +32,17 @@ while not all(each.is_ready for each in kernels) and time.monotonic() < deadline
     time.sleep(0.05)
 print(all(each.is_ready for each in kernels), sum(steps), kernels[-1](100))
 """
+# One thread holds numba's lock, as compile_all does, while another asks for a kernel.
+TWO_THREADS = """
+import faulthandler, threading
+faulthandler.dump_traceback_later(100, exit=True)
+with kernel.global_compiler_lock:
+    (other := threading.Thread(target=lambda: kernels[0].address)).start()
+    time.sleep(0.2)
+    kernels[1].address
+other.join()
+print(kernels[0](100), kernels[1](100))
+"""
 # The bundle holds the code of another kernel, which shows whether it is what gets loaded.
 BUNDLED = """
 cache.BUNDLES, cache.PROCESSORS = Path("bundles"), {"future": "no-such-feature", "any": ""}
@@ -61,6 +72,10 @@ def test_every_kernel_is_compiled_even_if_a_helper_dies_or_cannot_be_forked(tmp_
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has helpers")
 def test_later_kernels_compile_while_the_process_does_something_else(tmp_path):
     assert printed_by(BESIDE, tmp_path) == ["True", "1", "107"]
+
+
+def test_two_threads_that_compile_do_not_wait_for_each_other_for_ever(tmp_path):
+    assert printed_by(TWO_THREADS, tmp_path) == ["100", "101"]
 
 
 def test_a_bundle_serves_what_it_holds_for_this_processor_and_the_rest_is_compiled(tmp_path):

@@ -76,7 +76,7 @@ def _by_bisection(
 
 @helper
 def _insert(at: ndarray, rise: ndarray, place: float, value: float) -> None:
-    """Into the sorted points, whose last is free. Rises stay measured from the lowest."""
+    """Insert a point among the sorted ones, and keep the rises measured from the lowest."""
     k = len(at) - 1
     while k and at[k - 1] > place:
         at[k], rise[k] = at[k - 1], rise[k - 1]

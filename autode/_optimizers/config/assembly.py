@@ -44,7 +44,7 @@ class Configured:
 
     @cached_property
     def in_cohort(self) -> list["Configured"]:
-        """The same, without other algorithms and their parts."""
+        """Itself and the parts that work on its population, so not other algorithms or theirs."""
         own = (part for _, part in self.parts if part.operator.kind != "algorithm")
         return [self, *(each for part in own for each in part.in_cohort)]
 
@@ -89,7 +89,7 @@ def configured(
     prefix: str = "",
     owners: tuple[Operator, ...] = (),
 ) -> Configured:
-    """A param that `config` lacks has its default."""
+    """The operator with its params and parts. A param that `config` lacks has its default."""
     if operator in owners:
         raise UsageError(f"{operator.culprit} is a part of itself. Change its calls or its parts.")
     parts = []

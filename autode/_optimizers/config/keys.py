@@ -99,7 +99,7 @@ def _installed(owner: Operator, kind: str, names: list[str], registry: Registry)
 
 
 def called_by(operator: Operator, registry: Registry) -> list[Operator]:
-    """Those of its `calls` that exist. A run refuses the others; other runs need not suffer."""
+    """The operators in its `calls` that exist. Only a run that needs a missing one fails."""
     pairs = operator.calls
     return [op for kind, name in pairs for op in _installed(operator, kind, [name], registry)]
 
@@ -182,7 +182,7 @@ class Setting:
 
 
 class _Settings(dict[str, Setting]):
-    """It lists no key of a schedule's slices, as there is no end to them, but it looks them up."""
+    """The settings by key. Those of a schedule's slices are endless, and made on request."""
 
     def __missing__(self, key: str) -> Setting:
         number, own = split_key(key)
@@ -211,12 +211,12 @@ def prefixed(prefix: str, key: str) -> str:
 
 
 def prefix_under(part: Operator, prefix: str) -> str:
-    """That of a part's keys, if its owner's keys have `prefix`."""
+    """The prefix of a part's keys, if its owner's keys have `prefix`."""
     return f"{part.name}." if part.kind == "algorithm" else prefix
 
 
 class _Walk:
-    """From the algorithms and the SDIS down to every key that they can bring."""
+    """Collects every key, from the algorithms and the SDIS down through their parts."""
 
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
@@ -227,7 +227,7 @@ class _Walk:
         self._offer_slot("algorithm", (), "")
 
     def ordered(self) -> dict[str, Setting]:
-        """Operators come first, as they bring defaults for the other keys."""
+        """Each key after those it depends on. Operators come early, as they bring defaults."""
         leading = [*OPERATOR_KINDS, *GENERAL]
         sorter = TopologicalSorter(
             {
@@ -248,7 +248,7 @@ class _Walk:
         return ordered
 
     def _add(self, new: Setting, when: Conditions) -> None:
-        """Alternatives that differ only in their first key's values become one."""
+        """Add a case in which the key applies. Those that differ only in a first key merge."""
         setting = self._table.get(new.key, new)
         alternatives = list(setting.alternatives)
         for number, known in enumerate(alternatives):

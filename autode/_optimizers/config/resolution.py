@@ -77,7 +77,7 @@ def _plain(key: object) -> str:
 
 
 def _is_scheduled(given: Config, registry: Registry) -> bool:
-    """A user's own algorithm may be called "schedule" too. It has no slices."""
+    """Whether these keys ask for a schedule, and not for a user's algorithm of that name."""
     algorithm, has_slices = given.get("algorithm"), any(split_key(key)[0] for key in given)
     if algorithm == SCHEDULE:
         return has_slices or not registry.has("algorithm", SCHEDULE)
@@ -102,7 +102,7 @@ def _completed_schedule(given: Config, registry: Registry) -> Config:
 
 
 def _completed(given: Config, registry: Registry) -> Config:
-    """It takes a second pass if an operator's `defaults` concern a key that came before it."""
+    """Fill in the missing keys. If an operator's `defaults` concern an earlier key, repeat."""
     if given.get("sdis") == PER_SLICE and not registry.has("sdis", PER_SLICE):
         given = {key: value for key, value in given.items() if key != "sdis"}
     declared: Config = {}
@@ -164,7 +164,7 @@ def _with_callees(
 
 
 def _defaults_of(operator: Operator, prefix: str, registry: Registry) -> Config:
-    """Its `defaults` under their keys. One for a key that does not exist here is left out."""
+    """The operator's `defaults` under their full keys, without those that do not exist."""
     found = {}
     for key, value in _as_meant(operator.defaults, operator, registry).items():
         try:
@@ -180,7 +180,7 @@ def _warn_once(text: str) -> None:
 
 
 def _as_meant(mapping: Mapping[str, Any], asker: Operator | None, registry: Registry) -> Config:
-    """A preset or a built-in operator means the built-in operator of a name that a user took."""
+    """Rename what a preset or a built-in operator names, where a user's plugin took the name."""
     if not registry.renamed or (asker and not asker.built_in):
         return dict(mapping)
     table, meant = settings(registry), {}
@@ -229,7 +229,7 @@ def _is_whole_schedule(mapping: Mapping[Any, Any]) -> bool:
 
 
 def _is_same(config: ConfigLike, earlier: object) -> bool:
-    """A file is never the same, as it may have been edited."""
+    """Whether this is the earlier configuration. A file never is, as it may have been edited."""
     if not (isinstance(config, dict) and isinstance(earlier, dict)):
         return isinstance(config, str) and config in PRESETS and config == earlier
     return config.keys() == earlier.keys() and all(
@@ -363,7 +363,7 @@ class _Reader:
     def _spliced(
         self, given: Config, schedules: dict[int, Callable[["_Reader"], Config]]
     ) -> Config:
-        """Each slice that is a schedule gives way to its own slices, as in a run of its length."""
+        """Replace each slice that is a schedule by its own slices, as in a run of its length."""
         facts, outer, slices = self.facts or GENERAL, listed_slices(given), []
         lengths = planned_lengths(outer, facts.dim, facts.budget)
         outer[-1]["evaluations"] = f"{100 * lengths[-1] / facts.budget:.12g}%"
@@ -382,7 +382,7 @@ class _Reader:
 
 
 def _flat(mapping: Mapping[Any, Any]) -> Iterator[tuple[object, Any]]:
-    """Its items, with a list of slices spelt out as `slice1.KEY` and so on."""
+    """The mapping's items, with a list of slices spelt out as `slice1.KEY` and so on."""
     for key, value in mapping.items():
         if _plain(key) != "slices":
             yield key, value

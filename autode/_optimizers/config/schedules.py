@@ -30,7 +30,7 @@ class Length(Integer):
         text = re.sub(r"[\s_*]", "", str(value).lower())
         unit = text[-1] if text.endswith(("n", "%")) else ""
         try:
-            number = float(text.removesuffix(unit) or 1 if unit == "n" else text.removesuffix(unit))
+            number = 1.0 if text == "n" else float(text.removesuffix(unit))
         except ValueError:
             number = 0.0
         if not unit and 0 < number < 1:

@@ -323,7 +323,7 @@ def _new_workspace(
 
 
 def _new_cohort(algorithm: Configured, work: Workspace, sizes: BatchSizes, dim: int) -> Cohort:
-    """Without a population, an algorithm has as many members as its operators need as donors."""
+    """A cohort of zeros. Without a population, its members are only what a mutation draws from."""
     capacity = sizes.largest
     members = capacity if work.has_population else max(capacity, algorithm.least_population)
     matrices = ("mutants", "bases", "trials", "spare", "targets")

@@ -62,7 +62,7 @@ class Compiled:
 
     @property
     def kernels(self) -> list[Kernel]:
-        """Those that are known to compile."""
+        """The kernels that it needs and that are known to compile, so not a plugin's own."""
         return [GUARD, _FOR_PLUGINS] if self.is_guarded else list(filter(None, self._kernels))
 
     @cached_property
@@ -101,9 +101,14 @@ def entry_points(chosen: Configured) -> list[EntryPoint | None]:
 
 
 def kernels_of(operators: Iterable[Operator]) -> list[Kernel]:
-    """Those of the loop and of these operators. A plugin's own are compiled on first use."""
+    """The kernels of the loop and of these operators. A plugin's own compile on first use."""
     own = [kernel for operator in operators for kernel in compiled(operator).kernels]
     return [RESUME, *USUAL_SERVICES.values(), *own]
+
+
+@cache  # a schedule may wait before each of its slices
+def _explain_the_wait() -> None:
+    say("Compiling kernels. This happens once: they are kept on disk.")
 
 
 def compile_missing(
@@ -118,6 +123,7 @@ def compile_missing(
 
         ahead = [k for k in dict.fromkeys(later) if k not in missing and not k.is_ready]
         shown = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
-        say("Compiling kernels. This happens once: they are kept on disk.", enabled=shown)
+        if shown:
+            _explain_the_wait()
         with progress_bar("Compiling", len(missing), enabled=shown, threaded=False) as bar:
             compile_all(missing, ahead, bar.advance)

@@ -86,13 +86,16 @@ def generation_type(operator: Operator) -> RecordType:
 
 
 def _mentions(function: Function, names: tuple[str, ...]) -> bool:
-    """A near miss counts, so that it is reported rather than never equal."""
+    """Whether the code has one of the names as a text. A misspelling counts, so as to be named."""
     known = [name.lower() for name in names]
     return any(get_close_matches(text.lower(), known, cutoff=0.5) for text in texts_in(function))
 
 
 def signature_of(operator: Operator, function: Function, taken: list[str]) -> Any:
-    """A choice is a plain float, with all that numba can do with one, unless it meets its names."""
+    """The function's numba signature.
+
+    A `Choice` is a plain float, which numba supports best, unless the code compares it with names.
+    """
     params = []
     for each in (operator.params[operator.keys[name]] for name in taken):
         names = each.choices if isinstance(each, Choice) else ()
@@ -343,7 +346,7 @@ def _checksum(array: np.ndarray) -> int:
 
 @helper
 def _is_no_ranking(cohort: Cohort) -> bool:
-    """Built-in operators index by the order."""
+    """Whether `order` is damaged, which would make built-in operators index out of range."""
     order, strays, offset = cohort.order, 0, 0
     for rank in range(len(order)):
         strays += (order[rank] < 0) | (order[rank] >= len(order))

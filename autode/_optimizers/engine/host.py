@@ -118,7 +118,7 @@ class Host:
 
 
 def with_traceback(error: Exception, in_python: Callable[[], object]) -> Exception:
-    """Compiled code has none. The same call in Python shows the line."""
+    """Repeat a failed call in Python, as an error from compiled code does not say its line."""
     with np.errstate(all="ignore"), suppress(Exception):  # another fault than the one to report
         try:
             in_python()

@@ -211,7 +211,7 @@ _LARGEST_IMPROVEMENT = 1e300  # keeps the weights finite when a target was infin
 
 @helper(forceinline=False)
 def judge_trials(cohort: Cohort) -> None:
-    """Against the member in the same row; without a population, against the best so far."""
+    """Compare each trial with the member in its row or, without a population, with the best."""
     has_population = cohort.work.has_population
     cohort.successes = cohort.batch
     F, CR, weights = cohort.successful_F, cohort.successful_CR, cohort.weights

@@ -35,7 +35,7 @@ ReadOnlyVector = Annotated[np.ndarray, types.Array(types.float64, 1, "C", readon
 
 
 class Measures(Record):
-    """Of the whole run, through all slices. No operator sees them, nor the optimum."""
+    """What is measured over the whole run, through all slices. No operator sees it."""
 
     budget: int
     f_opt: float
@@ -263,7 +263,7 @@ def saved_fields(record: Record | None) -> dict[str, Any]:
 
 
 def restore_fields(record: Record | None, fields: Mapping[str, Any]) -> None:
-    """Numbers first, as they say how many rows each array has."""
+    """Write saved fields back. Numbers go first, as they say how many rows each array has."""
     for name, value in sorted(fields.items(), key=lambda item: isinstance(item[1], np.ndarray)):
         present = getattr(record, name)
         if not isinstance(value, np.ndarray):

@@ -56,18 +56,18 @@ def batch_sizes(config: Config, dim: int, budget: int | None = None) -> BatchSiz
 
 @lru_cache(256)
 def _kernels_of(algorithm: Configured) -> list[Kernel]:
-    """Those that it needs as a whole run, or as a slice."""
+    """The kernels that the algorithm needs as a whole run, or as a slice."""
     return kernels_of(each.operator for each in algorithm.everything)
 
 
 def _kernels_from(root: Configured, number: int) -> Iterator[list[Kernel]]:
-    """Those of each slice from this one on."""
+    """The kernels of each slice from this one on."""
     for chosen, algorithm in root.turns[number:]:
         yield _kernels_of(algorithm) + [UNWARP] * (chosen.warp > 0)
 
 
 def facts_of(problem: Problem, budget: int) -> Facts:
-    """What the name "default" is chosen by."""
+    """The facts by which the configuration "default" is chosen."""
     integers = bool(problem.granularity.any())
     return Facts(len(problem.search_lower), budget, integers, problem.noisy)
 

@@ -85,7 +85,7 @@ class SliceProgress:
         return best < earlier and is_steady
 
     def results(self) -> list[SliceResult]:
-        """Those of the earlier slices, and this one's so far."""
+        """The results of the earlier slices, and this one's so far."""
         run = self.run
         own = SliceResult(
             algorithm=self.chosen.config["algorithm"],
@@ -107,7 +107,7 @@ class SliceProgress:
 def new_warp(
     box: np.ndarray, origin: np.ndarray, granularity: np.ndarray, decades: float
 ) -> np.ndarray:
-    """Integer variables, fixed ones and those on a log axis are not warped."""
+    """The warp of this box. It leaves alone integer and fixed variables, and a log axis."""
     warp = np.zeros((4, len(origin)))
     for j, (lower, upper) in enumerate(box.T.tolist()):
         scale = max(abs(lower - origin[j]), abs(upper - origin[j])) * 10**-decades
