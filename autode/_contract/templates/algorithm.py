@@ -28,7 +28,7 @@ def learn(g: Generation, rows: ndarray, rng: Generator, first_step: float) -> No
     learn=learn,
     formula="each member takes normal steps of its own size",
 )
-def propose(g: Generation, rows: ndarray, rng: Generator, first_step: float) -> None:
+def propose(g: Generation, rows: ndarray, rng: Generator) -> None:
     """Write g.mutants[i] for each i in rows. The SDIS deals with those outside the box.
 
     numba compiles this if it can, so plain loops are fast. Draw from rng only.
