@@ -113,7 +113,7 @@ def test_check_says_why_a_plugin_runs_in_python(cli):
     assert outcome.code == 0
     assert "mode:  python (" in outcome.out
     assert f"(line {BODY_AT})" in outcome.out
-    assert "us an evaluation" in outcome.out
+    assert "microseconds an evaluation" in outcome.out
 
 
 def test_check_goes_through_a_folder_and_fails_if_one_fails(cli):
