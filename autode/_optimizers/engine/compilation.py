@@ -10,6 +10,7 @@ from itertools import starmap
 from numba import types
 
 from autode._compiled import Kernel
+from autode._compiled.cache import code_size
 from autode._compiled.kernel import compile_all
 from autode._errors import UsageError
 from autode._optimizers.config.assembly import Configured
@@ -122,6 +123,7 @@ def compile_missing(
         from autode._progress import progress_bar
 
         ahead = [k for k in dict.fromkeys(later) if k not in missing and not k.is_ready]
+        ahead.sort(key=lambda kernel: -code_size(kernel.function))  # so that none is long and last
         shown = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
         if shown:
             _explain_the_wait()
