@@ -12,7 +12,6 @@ import pytest
 
 import autode
 from autode import UsageError, minimize
-from autode._problems.objective import BatchCall
 from tests.minimize.helpers import SQUARE, assert_same_run
 
 LSHADE = {"config": "lshade", "budget": 400, "seed": 1}
@@ -38,8 +37,12 @@ def first_column(points):
 @pytest.fixture
 def no_python_calls(monkeypatch):
     def forbid():
-        for name in ("__call__", "fill"):
-            monkeypatch.setattr(BatchCall, name, lambda *_: pytest.fail("in Python"))
+        call = type(distance).__call__
+
+        def guarded(fun, *args):
+            return pytest.fail("in Python") if fun in (distance, first_column) else call(fun, *args)
+
+        monkeypatch.setattr(type(distance), "__call__", guarded)
 
     return forbid
 

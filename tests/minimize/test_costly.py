@@ -10,7 +10,6 @@ import pytest
 from scipy.optimize import Bounds
 
 from autode import minimize
-from autode._problems import objective
 from tests.minimize.helpers import SQUARE, Recorded, assert_same_run, sphere
 
 TEN = {"config": {"population_size": 10}, "seed": 1}
@@ -78,10 +77,12 @@ def test_a_jitted_objective_is_timed_too_and_runs_compiled_if_it_is_quick(clock,
     clock.now = lambda: calls[0]
     assert minimize(counted, SQUARE, (calls,), time_limit=25, **TEN).nfev == 25
 
-    clock.now, batches, fill = lambda: 0, [], objective.BatchCall.fill
-    monkeypatch.setattr(objective.BatchCall, "fill", lambda *a: batches.append(a) or fill(*a))
+    clock.now, from_python, call = lambda: 0, [], type(counted).__call__
+    monkeypatch.setattr(
+        type(counted), "__call__", lambda f, *a: from_python.append(f) or call(f, *a)
+    )
     timed = minimize(counted, SQUARE, (calls,), time_limit=25, budget=300, **TEN)
-    assert len(batches) == 1
+    assert from_python.count(counted) == 10  # the first generation
     assert_same_run(timed, minimize(counted, SQUARE, (calls,), budget=300, **TEN))
 
 

@@ -7,13 +7,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pytest
 from scipy.optimize import Bounds
 
 from autode import UsageError, minimize
-from autode._plugins.sources import PluginFile
 from tests.minimize.helpers import SQUARE, assert_same_run, sphere
 
 OPTIONS = {"budget": 120, "seed": 1}
@@ -61,10 +61,9 @@ def test_a_workers_exception_surfaces():
     assert set(multiprocessing.active_children()) <= before
 
 
-def test_a_function_of_a_module_that_workers_cannot_import():
-    module = PluginFile(
-        "nowhere.py", "def f(x):\n    return ((x - 1) ** 2).sum(axis=1)\n"
-    ).execute()
+def test_a_function_of_a_module_that_workers_cannot_import(monkeypatch):
+    monkeypatch.setitem(sys.modules, "nowhere", module := ModuleType("nowhere"))
+    exec("def f(x):\n    return ((x - 1) ** 2).sum(axis=1)", vars(module))
     result = minimize(module.f, SQUARE, vectorized=True, workers=2, **OPTIONS)
     assert_same_run(result, minimize(sphere, SQUARE, **OPTIONS))
 
