@@ -20,6 +20,7 @@ from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from multiprocessing.connection import Connection
 from numbers import Integral
 from types import FunctionType, ModuleType
@@ -74,9 +75,16 @@ def sharing_environment(workers: int) -> dict[str, str]:
 def one_blas_thread() -> Any:
     """Hold BLAS to one thread at once. In a `with` statement, the limit is lifted at the end."""
     import scipy.linalg  # noqa: F401  (only loaded libraries are limited, and numba uses this one)
-    from threadpoolctl import threadpool_limits
 
-    return threadpool_limits(1)
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(1)
+def _thread_pools(modules: int) -> Any:
+    """Finding them takes milliseconds, so it is done again only after further imports."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 class PortableError:

@@ -47,7 +47,7 @@ class Measured(NamedTuple):
 
 def search(trials, **options):
     """Tune on BBOB's third group, and measure the trials that follow the warm-up."""
-    submit, clocks, futures, searching = Executor.submit, [], {}, []
+    submit, clocks, futures, searching = Executor.submit, [], [], []
 
     def counting(executor, task):
         if task.cap is not None and len(searching) in (WARM_UP, WARM_UP + trials):
@@ -55,7 +55,7 @@ def search(trials, **options):
         if len(clocks) == 2:
             wait(searching)
             raise Enough
-        future = futures[repr(task.runs)] = submit(executor, task)
+        futures.append((task, future := submit(executor, task)))
         if task.cap is not None:
             searching.append(future)
         return future
@@ -69,7 +69,7 @@ def search(trials, **options):
         autode.tune(group=3, out=out, **options)
     cpu, wall = (end - start for start, end in zip(*clocks, strict=True))
     seconds = fmean(each.result().seconds for each in searching[WARM_UP:])
-    outcomes = {key: each.result() for key, each in futures.items()}
+    outcomes = {repr(task.runs): each.result() for task, each in futures}
     return Measured(cpu / trials, trials / wall, seconds, outcomes)
 
 

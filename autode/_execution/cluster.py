@@ -37,11 +37,11 @@ if TYPE_CHECKING:
 _Parcel = tuple[int, bytes]
 
 _CONNECT_SECONDS = 30.0
-_SHIFT_SECONDS = 10.0
+_SHIFT_SECONDS = 30.0
 _IDLE_SECONDS = 1.0  # a shift that finds nothing to do for so long ends early
 _BATCH_SECONDS = 0.05  # a shift takes as many tasks at once as it expects to finish in this time
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.002, 0.25  # between the coordinator's calls at the exchange
-_ANSWERS_A_CALL = 8
+_ANSWERS_A_CALL = 12
 _MISMATCH = "has another environment"
 
 _loading = threading.Lock()
@@ -118,11 +118,12 @@ class ClusterExecutor:
                 # Call seldom enough to get several answers, but before the workers run dry.
                 wanted = min(max(len(self._sent) / 8, 1), _ANSWERS_A_CALL)
                 pause *= 1.25 if self._trade() < wanted else 0.8
-                pause = min(max(pause, _SHORTEST_PAUSE), _LONGEST_PAUSE)
-                time.sleep(_SHORTEST_PAUSE)
-                if self._urgent.wait(pause - _SHORTEST_PAUSE):
+                least = _SHORTEST_PAUSE * wanted  # about the time in which so many are proposed
+                pause = min(max(pause, least), _LONGEST_PAUSE)
+                time.sleep(least)
+                if self._urgent.wait(pause - least):
                     self._urgent.clear()
-                    pause = _SHORTEST_PAUSE
+                    pause = least
         except Exception as error:
             failure = _cluster_failure(error)
             while self._futures or not self._closed:
