@@ -1,6 +1,7 @@
 """What every view of a sweep opens with, and its methods as a paper would print them."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -147,8 +148,7 @@ def _configurations(experiment: Experiment) -> Iterator[str]:
     changes = []
     for axis in experiment.axes:
         names = [
-            spelt(value_label(axis, value).rpartition("=")[2])
-            + cited(citations.get(f"{axis}={value}", ""))
+            _named(axis, value) + cited(citations.get(f"{axis}={value}", ""))
             for value in dict.fromkeys(each.value(axis) for each in experiment.configurations)
             if value not in (None, first.value(axis))
         ]
@@ -161,6 +161,13 @@ def _configurations(experiment: Experiment) -> Iterator[str]:
     yield f"We ran {'each' if experiment.axes else 'it'} with autode on {problems}."
     if experiment.axes:
         yield "All configurations met the same seeds."
+
+
+def _named(axis: str, value: Any) -> str:
+    if axis != "config":
+        return spelt(value_label(axis, value).rpartition("=")[2])
+    preset, _, changes = str(value).partition(" ")
+    return spelt(preset) + f" with {changes}" * bool(changes)
 
 
 def _tests(runs: ExperimentRuns) -> Iterator[str]:
