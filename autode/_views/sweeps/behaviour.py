@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -147,12 +148,9 @@ def analyse_disruption(found: Analysis) -> None:
         return
 
     def plot(panel: Axes, cell: GridCell) -> None:
-        for k, (label, style) in enumerate(found.styles.items()):
-            marker = _MARKERS[(k + k // len(COLOURS)) % len(_MARKERS)]
+        for label, style in _marks(found).items():
             if label in cell.rows.index:
-                panel.plot(
-                    *cell.rows.loc[label], marker, ms=4, color=style["color"], label=style["label"]
-                )
+                panel.plot(*cell.rows.loc[label], **style)
         panel.set(xlabel="mean cosine", ylabel=measure.label)
 
     caption = (
@@ -168,6 +166,15 @@ def analyse_disruption(found: Analysis) -> None:
         "number of rows. The spread is the best mean less the worst, noise included."
     )
     found.table("disruption", caption, table)
+
+
+def _marks(found: Analysis) -> dict[str, dict[str, Any]]:
+    """Each value's style as single points."""
+    return {
+        label: {"color": style["color"], "label": style["label"], "linestyle": "", "markersize": 4}
+        | {"marker": _MARKERS[(k + k // len(COLOURS)) % len(_MARKERS)]}
+        for k, (label, style) in enumerate(found.styles.items())
+    }
 
 
 def _correlation(means: pd.DataFrame, sign: int) -> dict[str, float]:
@@ -267,9 +274,9 @@ def analyse_violations(found: Analysis) -> None:
 def _draw_violations(found: Analysis, table: pd.DataFrame) -> Figure:
     figure, (above, below) = new_figure(2, columns=1, height=3)
     for label, rows in found.runs.by_value(table).items():
-        style = {name: found.styles[label][name] for name in ("color", "label")}
-        above.plot(rows["F"], rows["violation_rate"], "o", ms=4, alpha=0.8, **style)
-        below.plot(rows["independent_pois"], rows["pois"], "o", ms=4, alpha=0.8, **style)
+        style = _marks(found)[label]  # drawn hollow, as they often coincide
+        above.plot(rows["F"], rows["violation_rate"], fillstyle="none", **style)
+        below.plot(rows["independent_pois"], rows["pois"], fillstyle="none", **style)
     scales = np.linspace(0, min(1, table["F"].max()), 25)
     generations = int(found.runs.table["generations"].median())
     recurrence = [theory.mean_saturation_violation(scale, generations) for scale in scales]
