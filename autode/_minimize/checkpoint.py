@@ -42,7 +42,7 @@ class CheckpointHeader(Stored):
 
 
 class Checkpoint:
-    """Reads the file at once. Nothing is written until `begin` has accepted the run."""
+    """Reads the file at once. Nothing is added until `begin` has accepted the run."""
 
     def __init__(self, path: object) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
@@ -72,6 +72,9 @@ class Checkpoint:
                 self._data_files = entry["files"]
             else:
                 self._read(entry)
+        if not self._recorded:  # so there is nothing to keep, and any run may take the file
+            self.header = None
+            self.path.write_bytes(b"")
 
     def _read(self, entry: Mapping[str, object]) -> None:
         answer: Answer
@@ -97,21 +100,19 @@ class Checkpoint:
         settings = {**more, "bounds": box[:2], "integrality": box.integer, "scale": box.scales}
         settings |= {"constraints": limits, "noisy": given.noisy}
         texts = {name: dumps(value) for name, value in settings.items()}
-        if self.header is None:
+        if (header := self.header) is None:
             run = seed, config, texts, digest
             self._journal.append(CheckpointHeader("checkpoint", FORMAT_VERSION, *run))
-        else:
-            differing = [name for name in texts if texts[name] != self.header.settings.get(name)]
-            differing += ["seed"] * (seed != self.header.seed)
-            differing += ["config"] * (config != resolve(self.header.config) and not differing)
-            if differing:
-                raise self._refusal(f"a run that differs in its {' and '.join(differing)}")
-        if not self._recorded:
-            self._named_files = {name: file_digest(name) for name in reader.named_files()}
-            self._named_files.pop(str(self.path), None)
+            names = set(reader.named_files()) - {str(self.path)}
+            self._named_files = {name: file_digest(name) for name in sorted(names)}
+            return
+        differing = [name for name in texts if texts[name] != header.settings.get(name)]
+        differing += ["seed"] * (seed != header.seed)
+        differing += ["config"] * (config != resolve(header.config) and not differing)
+        if differing:
+            raise self._refusal(f"a run that differs in its {' and '.join(differing)}")
         has_same_files = all(file_digest(name) == was for name, was in self._data_files.items())
-        is_same = self.header is None or digest == self.header.contents
-        self._is_in_doubt = not (is_same and has_same_files) or bool(reader.unread)
+        self._is_in_doubt = digest != header.contents or not has_same_files or bool(reader.unread)
 
     def verify(self, evaluate: Callable[[int, np.ndarray], np.ndarray], noisy: bool) -> None:
         """If code or data have changed, refuse functions that no longer give a value on record."""

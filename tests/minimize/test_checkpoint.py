@@ -176,6 +176,11 @@ def test_another_runs_file_is_refused_and_left_alone(change, cause, path):
     assert path.read_bytes() == content
 
 
+def test_a_file_without_evaluations_binds_no_run(path):
+    assert run(0, checkpoint=path, budget=200) is None
+    assert_same_run(run(checkpoint=path), run())
+
+
 def test_a_data_file_is_part_of_the_problem(path, tmp_path):
     data = tmp_path / "centre.txt"
     options = {"fun": lambda x: simulation(x, float(data.read_text())), "checkpoint": path}
