@@ -52,7 +52,7 @@ class ClusterExecutor:
     """One thread talks to Dask; `submit` only queues for it."""
 
     def __init__(self, scheduler: Any, registry: "Registry", worker_timeout: float) -> None:
-        from autode._execution.runner import operator_timeout
+        from autode._execution.local import operator_timeout
 
         if not worker_timeout > 0:
             raise UsageError(f"The worker timeout must be above 0 seconds, not {worker_timeout}.")

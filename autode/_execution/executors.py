@@ -71,9 +71,10 @@ def open_executor(
 
         executor = ClusterExecutor(scheduler, registry, worker_timeout)
     else:
-        from autode._execution.local import LocalWorkers, OneAtATime
+        from autode._execution.local import LocalWorkers, OneAtATime, operator_timeout
 
-        executor = LocalWorkers(count, registry) if count > 1 else OneAtATime(registry)
+        given = registry, operator_timeout()
+        executor = LocalWorkers(count, *given) if count > 1 else OneAtATime(*given)
     with closing(executor), one_blas_thread():
         yield Executor(executor)
 

@@ -13,12 +13,11 @@ from scipy.optimize import OptimizeResult
 
 from autode._errors import UsageError
 from autode._minimize.checkpoint import Checkpoint
-from autode._minimize.evaluations import CutShort, Evaluator
-from autode._minimize.minimisation import Minimisation
+from autode._minimize.evaluations import CutShort, Evaluator, points_at_once
+from autode._minimize.minimisation import Minimisation, StoppingRules, read_callback
 from autode._minimize.polish import Polish, Polisher
 from autode._minimize.results import conclude
 from autode._minimize.scipy_options import ScipyOptions, strategy_available
-from autode._minimize.stopping import StoppingRules, read_callback
 from autode._minimize.user_problem import (
     Domain,
     as_called,
@@ -28,7 +27,6 @@ from autode._minimize.user_problem import (
     read_problem,
     seed_from,
 )
-from autode._minimize.workers import points_at_once
 from autode._optimizers.config import ConfigLike, is_schedule, resolve
 from autode._optimizers.config.keys import MAX_BUDGET
 from autode._optimizers.config.resolution import warn_of_ineffective
@@ -223,10 +221,9 @@ def minimize(
             evaluator,
             complete,
             starts,
+            rules,
             budget=searched,
             seed=seed,
-            has_target=target is not None,
-            has_tolerance=options.has_tolerance,
             checks_for_noise=may_be_noisy and not (kept or noisy),
             time_limit=rules.time_limit and rules.time_limit * (1 - _TIME_FOR_RACE * noisy),
         )

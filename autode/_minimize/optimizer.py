@@ -27,9 +27,9 @@ from autode._optimizers.config.resolution import warn_of_ineffective
 from autode._optimizers.engine.run import Search
 from autode._problems.bounds import read_box, read_points, read_starts
 from autode._problems.constrained import ranks, translated_trace, values_of
+from autode._problems.function import BoxProblem
 from autode._problems.noise import Leaders, Race, race_on
 from autode._problems.objective import as_floats, as_values
-from autode._problems.scaling import BoxProblem
 from autode._problems.suite import whole_number
 from autode._record.stored import FORMAT_VERSION, check_format_version
 

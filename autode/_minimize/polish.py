@@ -20,8 +20,8 @@ from autode._minimize.minimisation import Minimisation
 from autode._minimize.results import size_of_values, take_feasible, warn_if_noisy
 from autode._problems.constrained import ConstrainedProblem
 from autode._problems.constraints import Constraints
+from autode._problems.equalities import Projection
 from autode._problems.objective import as_values
-from autode._problems.projection import Projection
 
 Polisher = Callable[..., OptimizeResult]
 

@@ -24,8 +24,8 @@ from autode._plugins.generation import Generation
 from autode._plugins.registry import Registry, current, using
 from autode._problems.base import Problem
 from autode._problems.bounds import Box, read_points, read_starts
+from autode._problems.function import BoxProblem
 from autode._problems.objective import as_number, as_values
-from autode._problems.scaling import BoxProblem
 
 # What `differential_evolution` does by default. Its strategy, F and CR mean what they do in scipy
 # only if nothing adapts them.

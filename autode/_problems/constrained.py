@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike
 
 from autode._problems.bounds import read_points
 from autode._problems.constraints import Constraints
+from autode._problems.equalities import Projection
 from autode._problems.function import FunctionProblem
 from autode._problems.objective import Call
-from autode._problems.projection import Projection
 
 _MOST_REMEMBERED = 2 * 10**6  # coordinates of projected points
 _LARGEST_EXACT_VALUE = 2.0**600  # larger ones end below 2**614

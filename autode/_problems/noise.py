@@ -12,8 +12,7 @@ import numpy as np
 
 from autode._problems.base import Problem
 from autode._problems.constrained import values_of
-from autode._problems.function import FunctionProblem
-from autode._problems.scaling import BoxProblem
+from autode._problems.function import BoxProblem, FunctionProblem
 from autode._statistics.runtimes import TARGETS
 
 _LEADERS = 64

@@ -45,9 +45,6 @@ class BatchCall:
             return self._learn_layout(points)
         return self._together(points, self._layout)
 
-    def at(self, point: np.ndarray) -> float:
-        return float(self(np.array(point, ndmin=2))[0])
-
     def fill(self, points: np.ndarray, values: list[float], deadline: float = math.inf) -> None:
         """Append each point's value as it comes, until `monotonic()` passes the deadline."""
         if self.vectorized:

@@ -9,7 +9,7 @@ from scipy.stats import spearmanr
 
 from autode._execution import RunSpec, Task
 from autode._execution.capping import CHECKPOINTS, Cap, CostBounds
-from autode._execution.runner import Runner
+from autode._execution.local import Runner
 from autode._record import StudyFolder
 from autode._record.measures import Goal
 from autode._record.reading import TuningRecord

@@ -11,7 +11,7 @@ import pytest
 from distributed import LocalCluster
 
 from autode._errors import UsageError
-from autode._execution.runner import Runner
+from autode._execution.local import Runner
 from autode._record import StudyFolder
 from tests.studies.tuning.support import QUIET, SMALL, flags, lines, small_tune
 
