@@ -101,7 +101,8 @@ class Polish:
             return self._value_near(x) / self._unit
 
         bounds = optimize.Bounds(lower, upper)
-        steps = _LBFGSB_DIFFERENCE * (1 if stretch == 1 else stretch * box.local_units(start))
+        units = box.local_units(start)[box.free]  # scipy leaves the fixed variables out
+        steps = _LBFGSB_DIFFERENCE * (1 if stretch == 1 else stretch * units)
         found = optimize.minimize(
             on_axes, box.on_axes(start), method="L-BFGS-B", bounds=bounds, options={"eps": steps}
         )

@@ -334,8 +334,9 @@ def strategy_available(strategy: Any) -> Iterator[CallableStrategy]:
     with using(registry):
         try:
             yield bridge
-        except OperatorError:
+        except OperatorError as error:
             if bridge.failure is None:
                 raise
+            vars(bridge.failure).update(vars(error) | vars(bridge.failure))  # the result so far
     if bridge.failure is not None:  # the user's own exception, not a plugin's fault
         raise bridge.failure

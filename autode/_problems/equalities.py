@@ -26,7 +26,7 @@ _DEPTH = 1e-3  # of its width: how far into a narrow range to aim
 _EXACT = 1e-8  # a share below this counts as 0
 _ROUNDING = 1e-12  # and this is what rounding leaves of a sum of excesses
 _TINY_SIDE = 1e-4  # above this, the usual slack is a small enough share of it
-_MOST_FURTHER_PROBES = 200
+_SPARE_PROBES, _MOST_FURTHER_PROBES = 30, 200
 _MOST_STEPS = 50  # enough for h ** 2 = 0, where each step gains little
 _MOST_MISSES = 5  # sides that are examined in vain
 _BEYOND = np.array([0, 1e-8, 1e-6, 1e-4, 0.02])  # as shares of the way that led to a side
@@ -179,6 +179,7 @@ def examined(listed: tuple[Constraint, ...], calls: Sequence[Call], box: Box) ->
         rounding = float(_least_changes(constraints, sound)[0].max())
         constraints.rounding = rounding * (rounding > _EXACT / 10)
     if not ((lower <= samples) & (samples <= upper))[:, lower < upper].all(axis=1).any():
+        _replace_failed_probes(constraints)
         _close_dependent(constraints, lower, upper)
         thin = _close_thin(constraints, lower, upper) if can_move else thin
     for limits in (lower, upper), given:  # a guess is given up if no point can be moved onto it
@@ -189,6 +190,14 @@ def examined(listed: tuple[Constraint, ...], calls: Sequence[Call], box: Box) ->
             break
     constraints.narrow |= thin
     return constraints
+
+
+def _replace_failed_probes(constraints: Constraints) -> None:
+    if not np.isfinite(constraints.samples).all():
+        points = probes(constraints.box, _SPARE_PROBES)
+        samples = np.vstack([constraints.samples, constraints.values(points[PROBES:])])
+        kept = np.argsort(~np.isfinite(samples).all(axis=1), kind="stable")[:PROBES]
+        constraints.points, constraints.samples = points[kept], samples[kept]
 
 
 def _is_reachable(constraints: Constraints, chosen: np.ndarray) -> bool:
@@ -228,7 +237,7 @@ def _close_dependent(constraints: Constraints, lower: np.ndarray, upper: np.ndar
         return
     # A dependence among linear constraints shows only at more points than there are variables.
     box, limits = constraints.box, np.where(upper < np.inf, upper, lower)
-    more = probes(box, PROBES + min(len(box.lower), _MOST_FURTHER_PROBES))[PROBES:]
+    more = probes(box, _SPARE_PROBES + min(len(box.lower), _MOST_FURTHER_PROBES))[_SPARE_PROBES:]
     with np.errstate(all="ignore"):
         excesses = np.vstack([constraints.samples, constraints.values(more)]) - limits
         excesses = excesses[np.isfinite(excesses[:, left]).all(axis=1)]

@@ -317,6 +317,10 @@ ON_SPHERE = (50 - np.hypot.reduce(WANTED)) ** 2
         (at_most_zero(lambda x: abs(x.sum() - 100) - 1e-4), ON_PLANE),
         (at_most_zero(lambda x: [x @ x - 2500, 2500 - x @ x]), ON_SPHERE),
         (LinearConstraint([[1, -1, 0], [0, 1, -1], [-1, 0, 1]], lb=0), 3 * WANTED.var()),
+        (
+            at_most_zero(lambda x: np.array([1, -1]) * (np.nan if x[0] > 50 else x.sum() - 100)),
+            ON_PLANE,
+        ),
         (at_most_zero(lambda x: abs(x.sum() - 100)), ON_PLANE),
         (at_most_zero(lambda x: (x.sum() - 100) ** 2), ON_PLANE),
         (at_most_zero(lambda x: [np.linalg.norm(x) - 50, 2500 - x @ x]), ON_SPHERE),

@@ -100,8 +100,9 @@ def test_a_callable_strategy_works_in_the_users_coordinates():
     minimize(fun, [(0, 100), (3, 3), (-1, 0)], strategy=halfway, popsize=4, maxiter=1, seed=1)
     first, trials = np.split(fun.points, 2)
     np.testing.assert_allclose(trials, (first + min(first, key=sphere)) / 2)
-    with pytest.raises(ZeroDivisionError):
+    with pytest.raises(ZeroDivisionError) as caught:
         minimize(fun, SQUARE, strategy=lambda *_, rng: 1 / 0)
+    assert caught.value.result.nfev == 30  # scipy's first population
 
 
 def test_one_operator_option_brings_scipys_other_defaults():

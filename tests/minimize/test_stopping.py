@@ -140,8 +140,9 @@ def test_the_size_of_the_values_does_not_decide_convergence_or_polishing(unit):
     np.testing.assert_allclose(polished.x, 1, atol=1e-4)
 
 
-def test_polishing_gains_on_rounded_values():
-    result = minimize(lambda x: np.float32(9 + sphere(x)), SQUARE, maxiter=1, polish=True, seed=1)
+@pytest.mark.parametrize("bounds", [SQUARE, [*SQUARE, (1, 1)]])
+def test_polishing_gains_on_rounded_values(bounds):
+    result = minimize(lambda x: np.float32(9 + sphere(x)), bounds, maxiter=1, polish=True, seed=1)
     np.testing.assert_allclose(result.x, 1, atol=1e-2)
 
 
