@@ -4,6 +4,7 @@ The helpers at the top keep SHADE's memory of successful F and CR, which its suc
 """
 
 import math
+from typing import Any
 
 from numpy import ndarray
 from numpy.random import Generator
@@ -19,6 +20,7 @@ from autode._optimizers.selections import LSRTDE
 from autode.plugins import Choice, Chosen, Generation, Integer, Real, Shared, State, adaptation
 
 TERMINAL = -1.0  # a slot that yields CR = 0
+_INDICES = State("N", dtype=int)
 
 
 def history(length: int | str) -> dict[str, State]:
@@ -26,8 +28,10 @@ def history(length: int | str) -> dict[str, State]:
     return {"turn": State(dtype=int), "mean_F": State(length), "mean_CR": State(length)}
 
 
-def sized_memory(default: int) -> dict[str, Shared]:
-    return {"memory_size": Shared(Integer(2, 100, default=default, log=True, limits=(1, 100_000)))}
+def _memory(default_size: int, **state: State) -> dict[str, Any]:
+    """The options of an adaptation whose memory has `memory_size` slots, and that further state."""
+    size = Integer(2, 100, default=default_size, log=True, limits=(1, 100_000))
+    return {"params": {"memory_size": Shared(size)}, "state": history("memory_size") | state}
 
 
 @helper
@@ -165,8 +169,7 @@ def jade(g: Generation, rows: ndarray, rng: Generator, rate: float) -> None:
 
 @adaptation(
     "shade",
-    params=sized_memory(100),
-    state=history("memory_size"),
+    **_memory(100),
     defaults={"CR": 0.5},
     citation="Tanabe and Fukunaga (2013)",
     formula="as jade, around a random slot; each generation one slot becomes the Lehmer mean of "
@@ -183,8 +186,7 @@ def shade(g: Generation, rows: ndarray, rng: Generator) -> None:
 
 @adaptation(
     "lshade",
-    params=sized_memory(6),
-    state=history("memory_size"),
+    **_memory(6),
     defaults={"CR": 0.5},
     citation="Tanabe and Fukunaga (2014)",
     formula="shade with the Lehmer mean for CR too; a slot whose successes all had CR = 0 gives "
@@ -202,8 +204,7 @@ def lshade(g: Generation, rows: ndarray, rng: Generator) -> None:
 
 @adaptation(
     "jso",
-    params=sized_memory(5),
-    state=history("memory_size"),
+    **_memory(5),
     defaults={"F": 0.3, "CR": 0.8},
     citation="Brest et al. (2017)",
     formula="a slot moves halfway to the weighted Lehmer means, and the last is always 0.9; "
@@ -233,8 +234,7 @@ def _learn_crossed_share(g: Generation, rows: ndarray, rng: Generator) -> None:
 @adaptation(
     "success-rate",
     aliases=["lsrtde"],
-    params=sized_memory(5),
-    state=history("memory_size"),
+    **_memory(5),
     learn=_learn_crossed_share,
     defaults={"F": 0.4, "CR": 1},
     citation=LSRTDE,
@@ -254,10 +254,7 @@ def by_success_rate(g: Generation, rows: ndarray, rng: Generator) -> None:
 
 @adaptation(
     "sorted-shade",
-    params=sized_memory(100),
-    state=history("memory_size")
-    | {"drawn": State("N"), "counts": State(BLOCK)}
-    | dict.fromkeys(["ascending", "space"], State("N", dtype=int)),
+    **_memory(100, drawn=State("N"), counts=State(BLOCK), ascending=_INDICES, space=_INDICES),
     defaults={"F": 0.2, "CR": 0.2},
     citation="Stanovov et al. (2021)",
     formula="shade with the Lehmer mean for CR too, and 0.5 in the next slot if no trial wins; "
@@ -281,8 +278,7 @@ def sorted_shade(g: Generation, rows: ndarray, rng: Generator) -> None:
 @adaptation(
     "narrow-jso",
     aliases=["arrde"],
-    params=sized_memory(6),
-    state=history("memory_size") | {"starts": State(dtype=int, lasting=True)},
+    **_memory(6, starts=State(dtype=int, lasting=True)),
     defaults={"F": 0.3, "CR": 0.8},
     citation=ARRDE,
     formula="jso with both scales 0.05; its limits use t/0.9, and end with the first restart",

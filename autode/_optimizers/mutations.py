@@ -5,6 +5,7 @@ classic mutations come first, and then those that pull the target towards one of
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy import ndarray
@@ -310,6 +311,7 @@ POOL = {
     "p_best": Shared(Real(0.02, 0.7, default=0.05, log=True, limits=(0, 1))),
     "p_best_rule": Shared(Choice(["fixed", "random", "decreasing", "increasing", "success-rate"])),
 }
+_pbest_mutation = partial(mutation, least_population=3, uses_archive=True, params=POOL)
 
 
 @helper
@@ -357,12 +359,9 @@ def _pull_and_push(g: Generation, i: int, rng: Generator, pull: float, pbest: in
     combine(g, i, pull, x[pbest], x[r1], x[r2] if r2 < len(x) else g.archive[r2 - len(x)])
 
 
-@mutation(
+@_pbest_mutation(
     "target-to-pbest/1",
     aliases=["current-to-pbest/1"],
-    least_population=3,
-    uses_archive=True,
-    params=POOL,
     citation="Zhang and Sanderson (2009)",
     formula="x_i + F (x_pbest - x_i) + F (x_r1 - x_r2), pbest among the best max(2, p N)",
 )
@@ -374,12 +373,9 @@ def target_to_pbest_1(
         _pull_and_push(g, i, rng, g.F[i], pbest, other(rng, len(g.population), (i,)))
 
 
-@mutation(
+@_pbest_mutation(
     "ranking-target-to-pbest/1",
     aliases=["ranking", "ranking-current-to-pbest/1"],
-    least_population=3,
-    uses_archive=True,
-    params=POOL,
     citation=_BOKS,
     formula="target-to-pbest/1 with the k-th best drawn as r1 in proportion to N - k",
 )
@@ -396,12 +392,9 @@ def ranking_target_to_pbest_1(
         _pull_and_push(g, i, rng, g.F[i], _draw_pbest(g, rng, p_best, p_best_rule), r1)
 
 
-@mutation(
+@_pbest_mutation(
     "weighted-pbest/1",
     aliases=["current-to-pbest-w/1", "target-to-pbest-w/1"],
-    least_population=3,
-    uses_archive=True,
-    params=POOL,
     citation="Brest et al. (2017)",
     formula="x_i + w F (x_pbest - x_i) + F (x_r1 - x_r2), w = 0.7 (t < 0.2), 0.8 (t < 0.4), else "
     "1.2; pbest differs from i while t < 0.5",
@@ -434,11 +427,8 @@ def _weigh_archive(g: Generation, rows: ndarray, rng: Generator) -> None:
         s.preference = clip(1 / (1 + ratio), 0.1, 0.9) - 0.5
 
 
-@mutation(
+@_pbest_mutation(
     "adaptive-archive-pbest/1",
-    least_population=3,
-    uses_archive=True,
-    params=POOL,
     state={"preference": State(), "from_archive": State("N", dtype=int)},
     learn=_weigh_archive,
     citation="Stanovov et al. (2021)",

@@ -6,6 +6,7 @@ past a bound.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy import ndarray
@@ -19,6 +20,7 @@ from autode.plugins import Choice, Chosen, Generation, Integer, Real, State, sdi
 
 _BOKS = "Boks et al. (2021)"
 _DE_LA_CRUZ = "de-la-Cruz-Martínez and Mezura-Montes (2020)"
+_by_coordinate = partial(sdis, coordinate_wise=True)
 
 
 @helper
@@ -82,10 +84,9 @@ def anywhere(g: Generation, j: int, rng: Generator) -> float:
     return min(g.lower[j] + uniform(rng) * (g.upper[j] - g.lower[j]), g.upper[j])
 
 
-@sdis(
+@_by_coordinate(
     "saturation",
     aliases=["projection", "sat", "saturate", "clip"],
-    coordinate_wise=True,
     citation=_BOKS,
     formula="B",
 )
@@ -94,10 +95,9 @@ def saturation(g: Generation, rows: ndarray, rng: Generator) -> None:
         saturate(g, i)
 
 
-@sdis(
+@_by_coordinate(
     "uniform",
     aliases=["reinitialisation", "reinitialization", "uni", "unif-resample"],
-    coordinate_wise=True,
     citation=_BOKS,
     formula="l + U w",
 )
@@ -108,10 +108,9 @@ def uniform_sdis(g: Generation, rows: ndarray, rng: Generator) -> None:
                 g.candidates[i, j] = anywhere(g, j, rng)
 
 
-@sdis(
+@_by_coordinate(
     "mirror",
     aliases=["reflection", "mir"],
-    coordinate_wise=True,
     citation=_BOKS,
     formula="reflected at the bounds until inside",
 )
@@ -122,10 +121,9 @@ def mirror(g: Generation, rows: ndarray, rng: Generator) -> None:
                 _put(g, i, j, _reflect(g.candidates[i, j], g.lower[j], g.upper[j]))
 
 
-@sdis(
+@_by_coordinate(
     "toroidal",
     aliases=["wrapping", "tor"],
-    coordinate_wise=True,
     citation=_BOKS,
     formula="u - ((l - z) mod w) from below, l + ((z - u) mod w) from above",
 )
@@ -139,7 +137,7 @@ def toroidal(g: Generation, rows: ndarray, rng: Generator) -> None:
                 _put(g, i, j, lower + _remainder(z - upper, upper - lower))
 
 
-@sdis("rand-base", coordinate_wise=True, citation=_BOKS, formula="b + U (B - b)")
+@_by_coordinate("rand-base", citation=_BOKS, formula="b + U (B - b)")
 def rand_base(g: Generation, rows: ndarray, rng: Generator) -> None:
     for i in rows:
         for j in range(len(g.lower)):
@@ -156,28 +154,21 @@ def _halfway(g: Generation, i: int, reference: ndarray) -> None:
         put(g.candidates[i], j, where(z == bound, z, middle))
 
 
-@sdis("midpoint-base", coordinate_wise=True, citation=_BOKS, formula="(b + B) / 2")
+@_by_coordinate("midpoint-base", citation=_BOKS, formula="(b + B) / 2")
 def midpoint_base(g: Generation, rows: ndarray, rng: Generator) -> None:
     for i in rows:
         _halfway(g, i, g.bases[i])
 
 
-@sdis(
-    "midpoint-target",
-    aliases=["hvb"],
-    coordinate_wise=True,
-    citation=_BOKS,
-    formula="(x_i + B) / 2",
-)
+@_by_coordinate("midpoint-target", aliases=["hvb"], citation=_BOKS, formula="(x_i + B) / 2")
 def midpoint_target(g: Generation, rows: ndarray, rng: Generator) -> None:
     for i in rows:
         _halfway(g, i, g.targets[i])
 
 
-@sdis(
+@_by_coordinate(
     "cotn",
     aliases=["complete-one-sided-truncated-normal"],
-    coordinate_wise=True,
     citation="Kononova et al. (2024)",
     formula="abs(Normal(0, w/3)) inwards from B, redrawn until inside",
 )
@@ -196,9 +187,8 @@ def _opposite(g: Generation, i: int, j: int) -> float:
     return g.upper[j] if g.candidates[i, j] < g.lower[j] else g.lower[j]
 
 
-@sdis(
+@_by_coordinate(
     "reflect-random",
-    coordinate_wise=True,
     citation="Muzakka et al. (2025)",
     formula="U min(abs(z - B), w) inwards from B",
 )
@@ -212,10 +202,9 @@ def reflect_random(g: Generation, rows: ndarray, rng: Generator) -> None:
                 )
 
 
-@sdis(
+@_by_coordinate(
     "exponential-target",
     aliases=["expc-target", "exponentially-confined"],
-    coordinate_wise=True,
     citation="Padhye et al. (2015)",
     formula="an exponential distance of mean w inwards from B, cut off at x_i",
 )
@@ -226,10 +215,9 @@ def exponential_target(g: Generation, rows: ndarray, rng: Generator) -> None:
                 _exponential(g, i, j, g.targets[i, j], rng)
 
 
-@sdis(
+@_by_coordinate(
     "exponential-centre",
     aliases=["expc-center", "expc-centre", "exponential-center"],
-    coordinate_wise=True,
     citation="ModDE",
     formula="an exponential distance of mean w inwards from B, cut off at the centre",
 )
@@ -240,10 +228,9 @@ def exponential_centre(g: Generation, rows: ndarray, rng: Generator) -> None:
                 _exponential(g, i, j, g.lower[j] / 2 + g.upper[j] / 2, rng)
 
 
-@sdis(
+@_by_coordinate(
     "exponential-spread",
     aliases=["exps", "exponentially-spread"],
-    coordinate_wise=True,
     citation="Padhye et al. (2015)",
     formula="an exponential distance of mean w inwards from B, cut off at the opposite bound",
 )
@@ -254,9 +241,8 @@ def exponential_spread(g: Generation, rows: ndarray, rng: Generator) -> None:
                 _exponential(g, i, j, _opposite(g, i, j), rng)
 
 
-@sdis(
+@_by_coordinate(
     "evolutionary",
-    coordinate_wise=True,
     params={"reach": Real(0.1, 1, default=1, limits=(0, 1))},
     citation=_DE_LA_CRUZ,
     formula="a B + (1 - a) x_best, with 1 - a uniform on [0, reach]",
@@ -319,9 +305,8 @@ def _draw(rng: Generator, mean: float, variance: float) -> float:
     return mean
 
 
-@sdis(
+@_by_coordinate(
     "beta",
-    coordinate_wise=True,
     state=dict.fromkeys(["means", "variances"], State("n")),
     citation="Mitran's adaptive correction",
     formula="a beta variate on [l, u] with the population's mean and variance in that coordinate",
