@@ -258,7 +258,7 @@ def _finish(
             elif polish and stopped_by not in ("target", "time_limit"):
                 Polish(outcome, run, whole - spent).run(polish if callable(polish) else None)
             elif kept and not polish and stopped_by in ("budget", "target"):
-                run.check_for_noise(outcome)
+                run.race(outcome, kept)
     except BaseException as error:
         ending = "interrupt" if isinstance(error, KeyboardInterrupt) else "exception"
         _attach(conclude(run.completed(outcome or run.outcome(), whole), None, ending), error)

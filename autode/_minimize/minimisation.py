@@ -19,6 +19,7 @@ from autode._minimize.results import (
     outcome_of,
     own_ending,
     take_feasible,
+    take_race,
     translate_ranks,
     warn_if_noisy,
 )
@@ -31,7 +32,7 @@ from autode._problems.bounds import Box, read_starts
 from autode._problems.constrained import ConstrainedProblem, values_of
 from autode._problems.equalities import examined
 from autode._problems.function import FunctionProblem
-from autode._problems.noise import Leaders, race_on
+from autode._problems.noise import Leaders, Race, race_on
 from autode._problems.objective import accepts
 
 _QUICK_SECONDS = 0.005  # how long the engine may run before the clock and Ctrl-C are seen
@@ -198,23 +199,15 @@ class Minimisation:
         return outcome
 
     def race(self, outcome: OptimizeResult, allowance: int) -> None:
-        """Choose the point to answer with under noise, and measure it afresh."""
-        evaluator = self.evaluator
-        race = race_on(self.problem, self._leaders, self.search.estimate, allowance)
+        """Under noise, choose the answer and measure it afresh. Otherwise try the best again."""
+        evaluator, is_noisy = self.evaluator, self.given.noisy
+        race = None if outcome.get("maxcv") else Race.among(np.array([outcome.x]), allowance)
+        if is_noisy:
+            race = race_on(self.problem, self._leaders, self.search.estimate, allowance)
         while race and not evaluator.cut_by and len(points := race.ask()):
             race.tell(evaluator.values(points))
-            if found := race.estimate():
-                take_feasible(outcome, found.x, found.mean)
-                outcome.fun_error = found.standard_error
+            take_race(outcome, race, is_noisy)
             evaluator.raise_what_waits()
-
-    def check_for_noise(self, outcome: OptimizeResult) -> None:
-        """Evaluate the best point once more."""
-        if not outcome.get("maxcv"):
-            (again,) = self.evaluator.values(np.array([outcome.x]))
-            self.evaluator.raise_what_waits()
-            outcome.history["spent"][-1] += 1
-            warn_if_noisy(outcome.fun, again, outcome.trace)
 
     def completed(self, outcome: OptimizeResult, budget: int) -> OptimizeResult:
         """The outcome with all that the evaluator knows."""

@@ -16,7 +16,7 @@ from autode._minimize.results import (
     ends_with_a_check,
     outcome_of,
     own_ending,
-    take_feasible,
+    take_race,
     translate_ranks,
     warn_if_noisy,
 )
@@ -223,12 +223,7 @@ class Optimizer:
             values = [value for each in (*race.samples, race.fresh) for value in each]
             outcome.nfev += len(values)
             outcome.nan_count += sum(map(math.isnan, values))
-            if self._leaders is None and values:
-                outcome.history["spent"][-1] += 1
-                warn_if_noisy(outcome.fun, values[0], outcome.trace)
-            elif self._leaders is not None and (found := race.estimate()):
-                take_feasible(outcome, found.x, found.mean)
-                outcome.fun_error = found.standard_error
+            take_race(outcome, race, self._leaders is not None)
         ending = own_ending(self._search) if self.finished else None
         return conclude(outcome, self._problem.box, ending)
 

@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult
 from autode._optimizers.engine.run import Search
 from autode._problems.bounds import Box
 from autode._problems.constrained import values_of
+from autode._problems.noise import Race
 
 # Why a run ended, by the name that `stopped_by` gives it.
 _MESSAGES = {
@@ -129,6 +130,16 @@ def warn_if_noisy(best: float, again: float, trace: np.ndarray) -> None:
             "So `fun` is a lucky value, and `x` may be poor. Pass noisy=True.",
             stacklevel=_users_level(),
         )
+
+
+def take_race(outcome: OptimizeResult, race: Race, is_noisy: bool) -> None:
+    """Under noise, the winner is the result. Otherwise the race was a second try of the best."""
+    if is_noisy and (found := race.estimate()):
+        take_feasible(outcome, found.x, found.mean)
+        outcome.fun_error = found.standard_error
+    elif not is_noisy and race.fresh:
+        outcome.history["spent"][-1] += 1
+        warn_if_noisy(outcome.fun, race.fresh[0], outcome.trace)
 
 
 def conclude(
