@@ -29,7 +29,7 @@ _TINY_SIDE = 1e-4  # above this, the usual slack is a small enough share of it
 _SPARE_PROBES, _MOST_FURTHER_PROBES = 30, 200
 _MOST_STEPS = 50  # enough for h ** 2 = 0, where each step gains little
 _MOST_MISSES = 5  # sides that are examined in vain
-_BEYOND = np.array([0, 1e-8, 1e-6, 1e-4, 0.02])  # as shares of the way that led to a side
+_BEFORE, _BEYOND = 1e-6, 0.02  # a side, as shares of the way that led to it
 _MOVES = np.logspace(-11, -3, 17)  # as shares of a variable's size
 _ROUNDED_SLACK = 1e-4  # of the right side
 
@@ -134,6 +134,9 @@ class Projection:
         """Newton's steps for the `held` components. A variable stays on a bound that blocks it."""
         points, values, slopes, _ = states  # the last counts the setbacks
         gaps, slopes = self._gaps(values), slopes * held[:, :, np.newaxis]
+        if not self._is_range.all():  # of two opposite inequalities, the broken one must count
+            order = np.arange(len(gaps))[:, np.newaxis], np.argsort(gaps == 0, kind="stable")
+            gaps, slopes = gaps[order], slopes[order]
         steps = _shortest_steps(slopes, gaps)
         at_lower, at_upper = ((points == bound)[:, self._moving] for bound in self._box[:2])
         if (blocked := np.where(steps < 0, at_lower, at_upper) & (steps != 0)).any():
@@ -283,18 +286,21 @@ def _close_thin(constraints: Constraints, lower: np.ndarray, upper: np.ndarray) 
         starts = constraints.points[broken[:, side]][:2]
         project = Projection(on_side, only, box.widths)
         ends = project(starts.copy())
-        path = box.nearest(ends + _BEYOND[:, np.newaxis, np.newaxis] * (ends - starts))
-        seen = excesses(constraints.values(np.concatenate(path))).reshape(len(_BEYOND), 2, -1)
-        touching = (abs(seen[0]) <= _EXACT).all(axis=0) & is_open
-        walls = ((seen[0] <= _EXACT) & (seen > _EXACT).any(axis=0)).all(axis=0) & is_open
-        between = seen[:, :, walls | (np.arange(2 * count) == side)].max(axis=2)
-        before, after = (abs(project.between(*pair)).max() for pair in (starts, ends))
+        path = box.nearest(np.vstack([ends, ends + _BEYOND * (ends - starts)]))
+        at_end, beyond = np.split(excesses(constraints.values(path)), 2)
+        touching = (abs(at_end) <= _EXACT).all(axis=0) & is_open
+        walls = ((at_end <= _EXACT) & (beyond > _EXACT)).all(axis=0) & is_open
         if not (touching[side] and walls.any()):
             misses += 1
-        elif (between > -_ROUNDING).all():
+            continue
+        outside = box.nearest(ends + _BEFORE * (starts - ends))
+        inside = Projection(constraints, only, box.widths)(outside)
+        depths = -excesses(constraints.values(inside))
+        before, after = (abs(project.between(*pair)).max() for pair in (starts, ends))
+        if not ((depths[:, side] > 0) & (depths[:, walls] >= 0).all(axis=1)).any():
             for each in [side, *np.flatnonzero(walls & touching)]:
                 lower[each % count] = upper[each % count] = limits.flat[each]
-        elif after > 2 * _BEYOND[-1] * before:  # a search does well where it is merely small
+        elif after > 2 * _BEYOND * before:  # a search does well where it is merely small
             thin[side] = True
     return thin[:count] | thin[count:]
 

@@ -361,6 +361,20 @@ def test_a_tiny_constant_among_terms_of_both_signs_counts_if_it_can(fun, most):
     assert (result.success, abs(fun(result.x)) <= most) == (True, True)
 
 
+@pytest.mark.parametrize(
+    ("width", "forms"),
+    [(1e-6, lambda h: [abs(h)]), (1e-3, lambda h: [h, -h]), (1e-9, lambda h: [h, -h])],
+)
+def test_two_thin_layers_are_kept_to_exactly(width, forms):
+    limits = [
+        at_most_zero(lambda x: np.array([*forms(x.sum() - 100), *forms(x[0] - x[1])]) - width)
+    ]
+    fun = Recorded(lambda x: (x - WANTED) @ (x - WANTED))
+    result = minimize(fun, CUBE, constraints=limits, budget=200, seed=1)
+    assert result.fun == pytest.approx(ON_PLANE + 50, rel=1e-4)
+    assert (result.nfev > 150, all(holds(limits, x) for x in fun.seen)) == (True, True)
+
+
 def test_a_range_between_tiny_limits_is_no_equality():
     limits = at_most_zero(lambda x: [x.prod() - 2e-14, 1e-14 - x.prod()])
     result = minimize(np.sum, [(1e-9, 1)] * 2, constraints=limits, budget=400, seed=1)
