@@ -32,7 +32,7 @@ from autode._problems.bounds import Box, read_starts
 from autode._problems.constrained import ConstrainedProblem, values_of
 from autode._problems.equalities import examined
 from autode._problems.function import FunctionProblem
-from autode._problems.noise import Leaders, Race, race_on
+from autode._problems.noise import Leaders, Playoff, race_on
 from autode._problems.objective import accepts
 
 _QUICK_SECONDS = 0.005  # how long the engine may run before the clock and Ctrl-C are seen
@@ -201,7 +201,7 @@ class Minimisation:
     def race(self, outcome: OptimizeResult, allowance: int) -> None:
         """Under noise, choose the answer and measure it afresh. Otherwise try the best again."""
         evaluator, is_noisy = self.evaluator, self.given.noisy
-        race = None if outcome.get("maxcv") else Race.among(np.array([outcome.x]), allowance)
+        race = None if outcome.get("maxcv") else Playoff.among(np.array([outcome.x]), allowance)
         if is_noisy:
             race = race_on(self.problem, self._leaders, self.search.estimate, allowance)
         while race and not evaluator.cut_by and len(points := race.ask()):

@@ -28,7 +28,7 @@ from autode._optimizers.engine.run import Search
 from autode._problems.bounds import read_box, read_points, read_starts
 from autode._problems.constrained import ranks, translated_trace, values_of
 from autode._problems.function import BoxProblem
-from autode._problems.noise import Leaders, Race, race_on
+from autode._problems.noise import Leaders, Playoff, race_on
 from autode._problems.objective import as_floats, as_values
 from autode._problems.suite import whole_number
 from autode._record.stored import FORMAT_VERSION, check_format_version
@@ -121,7 +121,7 @@ class Optimizer:
         )
         warn_of_ineffective(config, self._search.config)
         self._leaders = Leaders.none_yet(self._problem) if noisy else None
-        self._race: Race | None = None  # on the kept evaluations, once the search has finished
+        self._race: Playoff | None = None  # on the kept evaluations, once the search has finished
         self._best_violations: np.ndarray | None = None  # until any are told
         self._infeasible = 0
         # These hold places in the present batch.
@@ -238,7 +238,7 @@ class Optimizer:
             if self._leaders is not None:
                 self._race = race_on(self._problem, self._leaders, search.estimate, self._kept)
             elif self._best_violations is None or not self._best_violations.any():
-                self._race = Race.among(self._problem.to_user(search.best_x[np.newaxis]), 1)
+                self._race = Playoff.among(self._problem.to_user(search.best_x[np.newaxis]), 1)
         return self._race.ask() if self._race else np.empty((0, self._problem.dim))
 
     def _new_best(self) -> tuple[int, float, np.ndarray | None] | None:
@@ -355,7 +355,7 @@ class Optimizer:
         self._out = state.get("out", self._last_asked or ())
         self._told = dict(state.get("told", {}))
         self._leaders = Leaders(**state["leaders"]) if state.get("leaders") else None
-        self._race = Race(**state["race"]) if state.get("race") else None
+        self._race = Playoff(**state["race"]) if state.get("race") else None
         box = read_box(state["bounds"], state["integrality"], state.get("scale"))
         self._problem = BoxProblem(box, self._x0)
         self._search = Search.restored(self._problem, state["search"])

@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 from autode._optimizers.engine.run import Search
 from autode._problems.bounds import Box
 from autode._problems.constrained import values_of
-from autode._problems.noise import Race
+from autode._problems.noise import Playoff
 
 # Why a run ended, by the name that `stopped_by` gives it.
 _MESSAGES = {
@@ -132,7 +132,7 @@ def warn_if_noisy(best: float, again: float, trace: np.ndarray) -> None:
         )
 
 
-def take_race(outcome: OptimizeResult, race: Race, is_noisy: bool) -> None:
+def take_race(outcome: OptimizeResult, race: Playoff, is_noisy: bool) -> None:
     """Under noise, the winner is the result. Otherwise the race was a second try of the best."""
     if is_noisy and (found := race.estimate()):
         take_feasible(outcome, found.x, found.mean)

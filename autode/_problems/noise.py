@@ -27,14 +27,14 @@ def kept_for_race(budget: int) -> int:
     return max(budget // 10, min(budget // 4, 20), min(budget - 1, 1))
 
 
-class Estimate(NamedTuple):
+class MeasuredPoint(NamedTuple):
     x: np.ndarray
     mean: float
     standard_error: float
 
 
 @dataclass
-class Race:
+class Playoff:
     """Successive halving (Karnin, Koren and Somekh, 2013), then fresh values of the winner.
 
     Tell it the values of the points that it asks for, until it asks for none.
@@ -76,12 +76,14 @@ class Race:
             self.samples[index] += values[place::count].tolist()
         self.alive = self._best_first()[: (count + 1) // 2]
 
-    def estimate(self) -> Estimate | None:
+    def estimate(self) -> MeasuredPoint | None:
         """Of the winner, or of the leader if the race was cut short. None if it has no value."""
         winner = self._best_first()[0]
         finite = [value for value in self.fresh if math.isfinite(value)]
         mean, error = _mean_and_error(finite or self.samples[winner])
-        return Estimate(self.candidates[winner].copy(), mean, error) if mean < math.inf else None
+        return (
+            MeasuredPoint(self.candidates[winner].copy(), mean, error) if mean < math.inf else None
+        )
 
     def _best_first(self) -> list[int]:
         found = {index: _mean_and_error(self.samples[index]) for index in self.alive}
@@ -138,7 +140,7 @@ class Leaders:
 
 def race_on(
     problem: Problem, leaders: Leaders, estimate: np.ndarray | None, allowance: int
-) -> Race | None:
+) -> Playoff | None:
     """A race among the feasible candidates, if there are any."""
     if not len(candidates := leaders.candidates(estimate)):
         return None
@@ -147,13 +149,15 @@ def race_on(
     )
     if not is_feasible.any():
         return None
-    return Race.among(points[is_feasible], allowance, estimate is not None and bool(is_feasible[0]))
+    return Playoff.among(
+        points[is_feasible], allowance, estimate is not None and bool(is_feasible[0])
+    )
 
 
 class NoisyProblem(BoxProblem):
     """A study's problem, whose runs are scored by fresh values and not by the lowest ones seen.
 
-    At evenly spaced marks a `Race` finds what the run would answer, and measures it. Those
+    At evenly spaced marks a `Playoff` finds what the run would answer, and measures it. Those
     evaluations, a quarter as many as the budget, are the study's: the algorithm never sees them.
     """
 
@@ -170,7 +174,7 @@ class NoisyProblem(BoxProblem):
     def follow(self, search: Any) -> None:
         self._search, self._leaders = search, Leaders.none_yet(self)
         self._marks = min(max(search.budget // 100, 2), _MOST_MARKS)
-        self._measured: dict[int, Estimate | None] = {}  # by the budget spent
+        self._measured: dict[int, MeasuredPoint | None] = {}  # by the budget spent
 
     def to_user(self, points: np.ndarray) -> np.ndarray:
         return self.inner.to_user(points)
@@ -206,7 +210,7 @@ class NoisyProblem(BoxProblem):
         # A value holds from halfway to its mark, and only if no later answer was worse.
         spent = np.concatenate([[1], (ends + np.concatenate([[0], ends[:-1]])) // 2 + 1])
         values = np.maximum.accumulate(np.concatenate([[first], values])[::-1])[::-1]
-        last = self._measured[ends[-1]] or Estimate(result.x, math.inf, math.nan)
+        last = self._measured[ends[-1]] or MeasuredPoint(result.x, math.inf, math.nan)
         errors = values - (math.nan if self.f_opt is None else self.f_opt)
         heights = (2 - np.log10(np.clip(errors, TARGETS[-1], TARGETS[0]))) / 10
         hits = np.where(errors[:, np.newaxis] <= TARGETS, spent[:, np.newaxis], np.inf).min(axis=0)
@@ -223,7 +227,7 @@ class NoisyProblem(BoxProblem):
             history=result.history | {"best": values[rows]},
         )
 
-    def _credited(self, found: Estimate | None) -> float:
+    def _credited(self, found: MeasuredPoint | None) -> float:
         """No error is credited below the standard error, where the logarithm would reward luck."""
         if found is None:
             return math.inf
