@@ -250,6 +250,7 @@ class _TrialCaps:
         self._unlimited = unlimited if plan.capping and not unbounded else None
         self._tuner = tuner
         self._ends: dict[Candidate, list[list[float]]] = defaultdict(list)  # of each trial
+        self._outlook: tuple[list[Candidate], list[float]] = ([], [])  # with its leaders
 
     def note(self, trial: AskedTrial, entry: TrialResult) -> None:
         """Keep where between each checkpoint's bounds the cost ended; 0 where that says nothing."""
@@ -269,7 +270,9 @@ class _TrialCaps:
         if not leaders:  # until there is a model, all run the same block
             return replace(self._unlimited, limit=self._tuner.incumbents[0].mean()[0])
         limit = beliefs.level + beliefs.block_effects[trial.block] + ALLOWANCE * beliefs.noise
-        ends, outlook = np.array([row for each in leaders for row in self._ends[each]]), []
-        if len(ends) >= BLOCKS_FOR_AN_OUTLOOK:
-            outlook = np.maximum(ends.mean(axis=0) - LUCK * ends.std(axis=0, ddof=1), 0).tolist()
-        return replace(self._unlimited, limit=float(limit), outlook=outlook)
+        if self._outlook[0] is not leaders:  # which each fit lists anew
+            ends, lucky = np.array([row for each in leaders for row in self._ends[each]]), []
+            if len(ends) >= BLOCKS_FOR_AN_OUTLOOK:
+                lucky = np.maximum(ends.mean(axis=0) - LUCK * ends.std(axis=0, ddof=1), 0).tolist()
+            self._outlook = leaders, lucky
+        return replace(self._unlimited, limit=float(limit), outlook=self._outlook[1])

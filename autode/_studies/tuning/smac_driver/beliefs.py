@@ -81,16 +81,13 @@ class Beliefs:
     def __init__(self, space: VectorSpace, blocks: int, seed: int) -> None:
         self.model = MixedProcess(space, seed)
         self.ranked: list[Candidate] = []  # empty until the first update
+        self.leaders: list[Candidate] = []  # the first few of those
         self.level = 0.0  # the expected cost of the foremost leaders
         self.noise = 0.0  # the standard deviation of a leader's costs
         self.block_effects = np.zeros(blocks)  # what each block adds to a good candidate's cost
         self._centre, self._unit = 0.0, 1.0
         self._front: _Front | None = None
         self._rng = np.random.RandomState(seed)
-
-    @property
-    def leaders(self) -> list[Candidate]:
-        return _first_few(self.ranked)
 
     def cost_of(self, candidate: Candidate) -> float:
         """Its mean cost, had it run blocks of usual difficulty."""
@@ -134,7 +131,8 @@ class Beliefs:
         for candidate, cost in zip(chosen, fitted.tolist(), strict=True):
             candidate.expected = cost
         self.ranked = sorted(chosen, key=lambda each: (each.crashed, each.expected))
-        self.level = fmean(each.expected for each in self.ranked[: len(self.leaders) // 2 + 1])
+        self.leaders = _first_few(self.ranked)
+        self.level = fmean(each.expected for each in self.leaders[: len(self.leaders) // 2 + 1])
 
     def _table(self, evaluated: Sequence[Candidate]) -> list[Candidate]:
         """At most `MOST_ROWS`: a third each of the latest, the best and the others."""

@@ -16,7 +16,7 @@ from autode._studies.space.vectors import VectorSpace
 # Each fit takes a few steps up the marginal likelihood, each on a sample of the rows.
 _STEPS, _ROWS_A_STEP, _STEP_SIZE = 3, 250, 0.25
 # A key's first weight in the distance, and the sum of the weights of a usual configuration.
-_CHOICE_WEIGHT, _NUMBER_WEIGHT, _OPERATORS_OWN, _TOTAL_WEIGHT = 0.12, 0.4, 0.25, 4.0
+_CHOICE_WEIGHT, _NUMBER_WEIGHT, _TOTAL_WEIGHT = 0.12, 0.4, 4.0
 _PRIOR_SPREAD = 2.0  # the standard deviation of each logarithm around that first value
 # Far from all data, the process expects a cost this many standard deviations above the mean.
 _PESSIMISM = 0.5
@@ -26,7 +26,7 @@ class _Solved(NamedTuple):
     points: np.ndarray  # the features, scaled by their weights
     kernel: np.ndarray
     decay: np.ndarray  # the kernel's exponential factor, of which its gradient is made
-    inverse: np.ndarray
+    whitening: np.ndarray  # the inverse of the noisy kernel's Cholesky factor
     alpha: np.ndarray
 
 
@@ -58,6 +58,11 @@ class MixedProcess(AbstractModel):
         solved = self._solved = self._solve(features, costs, noise)
         return self._offset + self._unit * (solved.kernel @ solved.alpha)
 
+    @property
+    def weights(self) -> np.ndarray:
+        """How much each key seems to matter."""
+        return np.exp(self._logs[:-2])
+
     def _train(self, X: np.ndarray, Y: np.ndarray) -> "MixedProcess":
         self.fit(X, Y.ravel(), np.zeros(len(X)))
         return self
@@ -66,19 +71,19 @@ class MixedProcess(AbstractModel):
         self, X: np.ndarray, covariance_type: str | None = "diagonal"
     ) -> tuple[np.ndarray, np.ndarray]:
         """Eq. 2.25 and 2.26."""
-        solved, weights = self._solved, np.exp(self._logs[:-2])
+        solved, weights = self._solved, self.weights
         points = self._features(X) * np.sqrt(weights[self._keys])
         # A choice that was never tried has no feature, and yet is as far away as any other.
         lengths = self._space.scaled(X) ** 2
         lengths[:, self._space.categorical] = 0.5
         kernel, _ = self._kernel(points, lengths @ weights, solved.points)
-        variances = np.exp(self._logs[-2]) - np.sum((kernel @ solved.inverse) * kernel, axis=1)
+        whitened = linalg.blas.dtrmm(1.0, solved.whitening, kernel.T, lower=True)
+        variances = np.exp(self._logs[-2]) - np.einsum("ij,ij->j", whitened, whitened)
         means = self._offset + self._unit * (kernel @ solved.alpha)
         return means, self._unit**2 * np.maximum(variances, 0)
 
     def _begin(self, rows: np.ndarray) -> None:
         weights = np.where(self._space.categorical, _CHOICE_WEIGHT, _NUMBER_WEIGHT)
-        weights *= [_OPERATORS_OWN if "." in name else 1 for name in self._space.space]
         usual = np.mean((~np.isnan(rows) & self._space.varies) @ weights)
         # The logarithms of the weights, the kernel's variance, and the variance that it misses.
         self._prior = np.log([*weights * _TOTAL_WEIGHT / usual, 1.0, 0.03])
@@ -99,22 +104,25 @@ class MixedProcess(AbstractModel):
     def _kernel(
         self, points: np.ndarray, squared_lengths: np.ndarray, others: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        squares = squared_lengths[:, None] + np.sum(others**2, axis=1) - 2 * (points @ others.T)
-        distances = np.sqrt(3 * np.maximum(squares, 0))
+        distances = points @ others.T  # changed in place, as this is most of the tuner's time
+        distances *= -6
+        distances += 3 * squared_lengths[:, None]
+        distances += 3 * np.sum(others**2, axis=1)
+        np.sqrt(distances.clip(0, out=distances), out=distances)
         decay = np.exp(self._logs[-2] - distances)
-        return (1 + distances) * decay, decay  # eq. 4.17
+        distances += 1
+        return np.multiply(distances, decay, out=distances), decay  # eq. 4.17
 
     def _solve(self, features: np.ndarray, costs: np.ndarray, noise: np.ndarray) -> _Solved:
         points = features * np.exp(self._logs[self._keys] / 2)
         kernel, decay = self._kernel(points, np.sum(points**2, axis=1), points)
         noisy = kernel + np.diag(noise + np.exp(self._logs[-1]) + 1e-4)
-        lower = linalg.lapack.dpotri(linalg.cholesky(noisy, lower=True), lower=True)[0]
-        inverse = lower + np.tril(lower, -1).T
-        return _Solved(points, kernel, decay, inverse, inverse @ costs)
+        whitening = linalg.lapack.dtrtri(linalg.cholesky(noisy, lower=True), lower=True)[0]
+        return _Solved(points, kernel, decay, whitening, whitening.T @ (whitening @ costs))
 
     def _gradient(self, solved: _Solved) -> np.ndarray:
         """Of the log marginal likelihood, by each logarithm (eq. 5.9)."""
-        misfit = np.outer(solved.alpha, solved.alpha) - solved.inverse
+        misfit = np.outer(solved.alpha, solved.alpha) - solved.whitening.T @ solved.whitening
         pairs, points = misfit * solved.decay, solved.points
         pulled = pairs @ points - pairs.sum(axis=1)[:, None] * points
         by_weight = np.bincount(self._keys, 1.5 * np.sum(points * pulled, axis=0))

@@ -17,9 +17,10 @@ BRED_AT_ONCE = (
     16,
     64,
 )  # a twentieth of the configurations so far, within these
-BREEDING_PARENTS, GENERATIONS, LITTER = 24, 5, 6
+GENERATIONS, LITTER = 4, 6
 OUTSIDERS_SHARE = 0.15  # of challengers, which descend from any of the better half
 DARING_SHARE = 0.65  # of challengers, in which one key must change whatever the model thinks
+ROAMING_SHARE = 0.15  # of the numbers that do not seem to matter, which are drawn anew
 OPTIMISM = 2.0  # the mean number of standard deviations by which a prediction is lowered
 
 
@@ -36,13 +37,12 @@ class Breeder(AbstractAcquisitionMaximizer):
         self._chances = np.full(len(self._space.sizes), 0.7)
         listed = self._space.categorical
         self._chances[listed] = np.sqrt(self._space.sizes[listed] - 1)
-        self._chances *= [0.5 if "." in name else 1 for name in self._space.space]
 
     def _maximize(
         self, previous_configs: np.ndarray, n_points: int
     ) -> list[tuple[float, Candidate]]:
         """`previous_configs` holds the rows of evaluated configurations, best first."""
-        space, rng, parents = self._space, self._rng, previous_configs[:BREEDING_PARENTS]
+        space, rng, parents = self._space, self._rng, previous_configs[: len(self._beliefs.leaders)]
         rows = self._ancestors(previous_configs, n_points)
         forced = np.repeat(self._keys_to_force(rows), LITTER, axis=0)
         optimism = np.repeat(rng.exponential(OPTIMISM, n_points), LITTER)
@@ -67,7 +67,7 @@ class Breeder(AbstractAcquisitionMaximizer):
         return list(zip(-bounds, bred, strict=True))
 
     def _ancestors(self, ranked: np.ndarray, count: int) -> np.ndarray:
-        parents = min(len(ranked), BREEDING_PARENTS)
+        parents = len(self._beliefs.leaders)
         weights = np.log(parents + 0.5) - np.log(np.arange(1, parents + 1))
         leading = self._rng.choice(parents, count, p=weights / weights.sum())
         outside = self._rng.randint((len(ranked) + 1) // 2, size=count)
@@ -78,7 +78,9 @@ class Breeder(AbstractAcquisitionMaximizer):
         tickets = self._chances * (~np.isnan(rows) & self._space.varies)
         keys = np.argmax(tickets / self._rng.exponential(size=rows.shape), axis=1)
         daring = self._rng.random(len(rows)) < DARING_SHARE
-        return daring[:, None] & (keys[:, None] == np.arange(rows.shape[1]))
+        chances = ROAMING_SHARE / (1 + self._beliefs.model.weights)
+        roaming = (self._rng.random(rows.shape) < chances) & ~self._space.categorical
+        return roaming | (daring[:, None] & (keys[:, None] == np.arange(rows.shape[1])))
 
     def _changed(self, litters: np.ndarray) -> np.ndarray:
         """Other values. A litter shares its numbers, or the model would pick the nearest."""

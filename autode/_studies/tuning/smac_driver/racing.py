@@ -15,7 +15,8 @@ from autode._studies.tuning.smac_driver.beliefs import Beliefs, Candidate, front
 SMAC_SEED = 0
 
 TRIALS_BEFORE_MODEL = 24
-FIT_GROWTH, TRIALS_A_FIT = 1.1, 16  # the model is fitted again when the trials have grown by both
+# The model is fitted again every few trials while that is cheap, and later when they have grown.
+TRIALS_A_FIT, CHEAP_TRIALS, FIT_GROWTH = 16, 600, 1.1
 CHALLENGERS_BLOCKS, STARTS_BLOCKS, INCUMBENTS_BLOCKS = 3, 6, 4
 TRIALS_A_BLOCK, TRIALS_A_REFINEMENT = 25, 10
 MODELS_BLOCKS = 2  # what the model expects of a challenger counts as much as so many blocks
@@ -37,7 +38,7 @@ class Race(Intensifier):
         super().__init__(scenario)
         self._blocks, self._beliefs = len(scenario.instances), beliefs
         self._waiting: deque[Candidate] = deque()  # for one more block each
-        self._next_fit = TRIALS_BEFORE_MODEL
+        self._next_fit: float = TRIALS_BEFORE_MODEL
 
     def __iter__(self) -> Iterator[TrialInfo]:
         """No generator, as a small space that has run dry may have trials again after a result."""
@@ -97,7 +98,9 @@ class Race(Intensifier):
     def fit(self) -> None:
         self._beliefs.update(self.runhistory.evaluated)
         finished = self.runhistory.finished
-        self._next_fit = max(finished + TRIALS_A_FIT, int(FIT_GROWTH * finished))
+        self._next_fit = (
+            finished + TRIALS_A_FIT if finished < CHEAP_TRIALS else FIT_GROWTH * finished
+        )
         self._name_incumbents()
         self._waiting += list(filter(self._deserves_more, self._beliefs.ranked))
 
