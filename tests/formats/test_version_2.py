@@ -20,7 +20,7 @@ def stored(tmp_path):
         archive.extractall(tmp_path, filter="data")
 
 
-def test_the_tuning_study_reports_replays_and_extends(cli):
+def test_the_tuning_study_reports_resumes_and_extends(cli):
     best = json.loads(Path("runs/tune/best.json").read_text())
     page = Path(cli("report", "runs/tune", "--json").json["report"]).read_text()
     assert f"{best['test']['aocc']:.3f} [" in page
@@ -29,6 +29,9 @@ def test_the_tuning_study_reports_replays_and_extends(cli):
     before = lines(Path("runs/tune"))
     command = f"tune {SMALL} --budget 300 --space all --test-blocks 3 --skip sdis --name tune"
     assert cli(*command.split(), "--trials", 44).json["trials"] == 44
+    summary = json.loads(Path("runs/tune/summary.json").read_text())
+    assert any(best["config"].items() <= row["config"].items() for row in summary["finalists"])
+    assert "begun by an earlier release" in summary["search_method"]
     assert lines(Path("runs/tune"))[:40] == before
 
 

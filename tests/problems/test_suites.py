@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import autode
-from autode._errors import UsageError
+from autode import UsageError
 from autode._problems.suite import BaseSuite
 from autode._problems.suites import BBOB, F0
 

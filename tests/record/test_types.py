@@ -11,9 +11,10 @@ import pytest
 
 from autode import UsageError
 from autode._record import StudyFolder, dumps
+from autode._record.compat.tuning import leaders
 from autode._record.reading import TuningRecord
 from autode._record.runs import FinishedTask, RecordedRun
-from autode._record.tuning import Capped, Crashed, Finished, trial_from
+from autode._record.tuning import Capped, Crashed, Finished, places_in, trial_from
 from tests.record.support import run
 
 RELEASED = Path(__file__).parents[1] / "formats/version-2/stored.tar.xz"
@@ -78,3 +79,29 @@ def test_damage_is_named_by_file_and_key(released, tmp_path, file, old, new, mes
     path.write_text(path.read_text().replace(old, new, 1))
     with pytest.raises(UsageError, match=message):
         TuningRecord(StudyFolder.read(path.parent)).tested()
+
+
+def test_without_a_journal_of_them_the_incumbent_is_the_cheapest_of_those_that_ran_longest():
+    journal = [("a", 0.5), ("b", 0.1), ("a", 0.5), ("b", 0.3), ("b", None), ("a", 0.2)]
+    common = {"trial": 0, "block": 0, "instance": 1, "origin": "", "success_rate": 0, "pois": 0}
+    trials = [
+        common
+        | {"config": {"F": name}, "costs": [cost or 1], "aocc": 0, "crash": None if cost else "!"}
+        for name, cost in journal
+    ]
+    steps = [(s.config["F"], s.cost) for s in leaders([trial_from(each, "") for each in trials])]
+    assert [name for name, _ in steps] == list("ababa")
+    assert [cost for _, cost in steps] == pytest.approx([0.5, 0.1, 0.5, 0.2, 0.4])
+
+
+@pytest.mark.parametrize("count", [3, 4, 5, 12, 37, 500])
+def test_a_list_is_split_into_three_and_a_longer_one_keeps_each_place(count):
+    places, longer = places_in(count), places_in(count + 1)
+    assert sorted(k for own in places.values() for k in own) == list(range(1, count + 1))
+    for split, share in {"training": 0.4, "selection": 0.2, "test": 0.4}.items():
+        assert abs(len(places[split]) - share * count) < 1.3
+        assert longer[split][: len(places[split])] == places[split]
+
+
+def test_a_list_that_repeats_a_pattern_gives_each_split_all_sorts():
+    assert all(len({place % 5 for place in own}) == 5 for own in places_in(100).values())

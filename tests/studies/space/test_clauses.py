@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from autode._errors import UsageError
+from autode import UsageError
 from autode._execution import open_executor
 from autode._progress import progress_bar
 from autode._record import StudyFolder
@@ -138,12 +138,6 @@ def test_values_without_an_order_are_refused(tried):
         tried([sizes, number("memory_size", 2, 9, 5)], forbiddens=[relation])
 
 
-@pytest.fixture
-def search_only(monkeypatch):
-    monkeypatch.setattr("autode._views.report.render", lambda figure: (b"", b""))
-
-
-@pytest.mark.usefixtures("search_only")
 def test_the_command_tunes_small_populations_and_prints_only_json(cli, tmp_path):
     hyperparameters = [
         {"type": "categorical", "name": "mutation", "choices": ["rand/1", "rand/2"]},
@@ -157,7 +151,9 @@ def test_the_command_tunes_small_populations_and_prints_only_json(cli, tmp_path)
     ]
     path = written(tmp_path, hyperparameters, forbiddens=forbiddens)
     assert json.loads(cli("space", path, "--json").out)["forbiddens"]
-    found = json.loads(cli(*flags(space=path, trials=80, budget=100), "--json").out)
+    found = json.loads(
+        cli(*flags(space=path, trials=80, budget=100, skip="sdis,ablation"), "--json").out
+    )
     configs = [each["config"] for each in lines(Path(found["study_dir"]))]
     assert all(0.4 < each["F"] < 0.8 for each in configs)
     sizes = {(each["mutation"], each["population_size"]) for each in configs}

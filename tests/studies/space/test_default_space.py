@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from ConfigSpace import Configuration, ConfigurationSpace
+from ConfigSpace import Configuration, ConfigurationSpace, Float, Normal, NotEqualsCondition
 
 import autode
-from autode._errors import UsageError
+from autode import UsageError
 from autode._optimizers.config import resolve
 from autode._studies.space.definition import build, values_named
 from autode._studies.space.loading import load_space, parse_fixes
@@ -154,3 +154,11 @@ def test_a_solver_is_tuned_alone_or_against_de(registry):
 
 def _idle(fun, lower, upper, budget, rng, step):
     fun(lower)
+
+
+def test_a_configspace_object_with_priors_is_a_space(registry):
+    space = ConfigurationSpace({"sdis": ["mirror", "cotn"]})
+    space.add(Float("F", (0.1, 1), distribution=Normal(0.7, 0.01)))
+    space.add(NotEqualsCondition(space["F"], space["sdis"], "cotn"))
+    drawn = samples(load_space(space, {}, registry))
+    assert all(abs(e["F"] - 0.7) < 0.06 if e["sdis"] == "mirror" else "F" not in e for e in drawn)

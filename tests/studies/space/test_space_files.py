@@ -5,11 +5,9 @@ from pathlib import Path
 import ConfigSpace as cs
 import pytest
 
-from autode._errors import UsageError
-from autode._studies.space.definition import build
-from autode._studies.space.loading import load_space, named_spaces, parse_fixes
-from tests.studies.space.test_default_space import samples
+from autode import UsageError
 
+SHIPPED = Path(__file__).parents[3] / "spaces"
 FILE = """\
 hyperparameters:
   - {type: categorical, name: sdis, choices: [mirror, saturation, resampling]}
@@ -27,13 +25,23 @@ forbiddens:
 
 
 @pytest.fixture
-def load(tmp_path, registry):
-    def read(text, *fixes, encoding="utf-8"):
-        path = tmp_path / "mon espace é.yaml"
+def load(cli):
+    """The space as the command prints it, and as ConfigSpace reads that."""
+
+    def read(text, *fixes, encoding="utf-8", suffix=".yaml"):
+        path = Path(f"mon espace é{suffix}")
         path.write_bytes(text.encode(encoding))
-        return load_space(path, parse_fixes(fixes, registry), registry)
+        outcome = cli("space", path, *(f"--fix={each}" for each in fixes), "--json")
+        if outcome.code == 2:
+            raise UsageError(" ".join(outcome.err.split()))
+        return cs.ConfigurationSpace.from_serialized_dict(outcome.json)
 
     return read
+
+
+def samples(space):
+    space.seed(0)
+    return list(map(dict, space.sample_configuration(300)))
 
 
 def test_conditions_and_forbidden_clauses_hold(load):
@@ -86,7 +94,7 @@ def test_a_mistake_names_the_file_and_the_cause(load, right, wrong, message):
 
 @pytest.mark.parametrize("name", ["classic", "boks", "compact"])
 def test_configspace_itself_reads_the_shipped_files(name):
-    assert "sdis" in cs.ConfigurationSpace.from_yaml(named_spaces()[name])
+    assert "sdis" in cs.ConfigurationSpace.from_yaml(SHIPPED / f"{name}.yaml")
 
 
 @pytest.mark.parametrize("file", ["mine.yaml", "mine.json"])
@@ -95,14 +103,6 @@ def test_an_export_is_the_same_space_and_is_not_overwritten(cli, file):
     again = cli("space", file, "--json").json
     assert again | {"name": "default"} == cli("space", "--json").json
     assert cli("space", "--export", file).code == 2
-
-
-def test_a_configspace_object_with_priors_is_a_space(registry):
-    space = cs.ConfigurationSpace({"sdis": ["mirror", "cotn"]})
-    space.add(cs.Float("F", (0.1, 1), distribution=cs.Normal(0.7, 0.01)))
-    space.add(cs.NotEqualsCondition(space["F"], space["sdis"], "cotn"))
-    drawn = samples(load_space(space, {}, registry))
-    assert all(abs(e["F"] - 0.7) < 0.06 if e["sdis"] == "mirror" else "F" not in e for e in drawn)
 
 
 def test_the_table_shows_ranges_and_conditions(cli):
@@ -137,7 +137,7 @@ OLD_JSON = {
 @pytest.mark.filterwarnings("ignore:The field")
 def test_what_configspace_0_6_wrote_means_what_configspace_reads(load, caplog):
     theirs = cs.ConfigurationSpace.from_serialized_dict(json.loads(json.dumps(OLD_JSON)))
-    ours = build(load(json.dumps(OLD_JSON)))
+    ours = load(json.dumps(OLD_JSON))
     assert dict(ours.get_default_configuration()) == dict(theirs.get_default_configuration())
     assert ours["sdis"].weights == (0.9, 0.1)
     drawn = samples(load(json.dumps(OLD_JSON)))
@@ -161,10 +161,9 @@ OLD_PCS = (
 
 
 @pytest.mark.parametrize("text", [NEW_PCS, OLD_PCS])
-def test_both_dialects_of_pcs_are_read(tmp_path, registry, text):
-    (tmp_path / "mine.pcs").write_text(text, encoding="utf-16")
-    space = load_space(tmp_path / "mine.pcs", {}, registry)
-    assert space["hyperparameters"]["F"]["log"]
+def test_both_dialects_of_pcs_are_read(load, text):
+    space = load(text, encoding="utf-16", suffix=".pcs")
+    assert space["F"].log
     drawn = samples(space)
     assert {each.get("resampling.attempts") for each in drawn} == {None, *range(1, 11)}
     assert all(("resampling.attempts" in e) == (e["sdis"] == "resampling") for e in drawn)
@@ -201,17 +200,15 @@ PCS_HEAD = "adaptation {fixed, jde} [fixed]\nmutation {rand/1, best/1} [rand/1]\
         ),
     ],
 )
-def test_a_pcs_condition_is_read_to_its_end(tmp_path, registry, lines, is_active):
-    (tmp_path / "mine.pcs").write_text(PCS_HEAD + lines)
-    for each in samples(load_space(tmp_path / "mine.pcs", {}, registry)):
+def test_a_pcs_condition_is_read_to_its_end(load, lines, is_active):
+    for each in samples(load(PCS_HEAD + lines, suffix=".pcs")):
         assert ("F" in each) == is_active(
             each["adaptation"] == "fixed", each["mutation"] == "rand/1"
         )
 
 
-def test_a_forbidden_pcs_clause_may_compare(tmp_path, registry):
-    (tmp_path / "mine.pcs").write_text(PCS_HEAD + "{ (mutation != rand/1) && (F <= 0.7) }")
-    drawn = samples(load_space(tmp_path / "mine.pcs", {}, registry))
+def test_a_forbidden_pcs_clause_may_compare(load):
+    drawn = samples(load(PCS_HEAD + "{ (mutation != rand/1) && (F <= 0.7) }", suffix=".pcs"))
     assert min(each["F"] for each in drawn if each["mutation"] == "best/1") > 0.7
     assert min(each["F"] for each in drawn) < 0.3
 
@@ -219,10 +216,9 @@ def test_a_forbidden_pcs_clause_may_compare(tmp_path, registry):
 @pytest.mark.parametrize(
     "end", ["[10,200] [50] i l", "[10,200][50]li", "integer [10, 2e2] [50] log"]
 )
-def test_the_flags_of_a_pcs_range_are_read(tmp_path, registry, end):
-    (tmp_path / "mine.pcs").write_text(f"population_size {end}")
-    item = load_space(tmp_path / "mine.pcs", {}, registry)["hyperparameters"]["population_size"]
-    assert (item["type"], item["log"], item["upper"]) == ("uniform_int", True, 200)
+def test_the_flags_of_a_pcs_range_are_read(load, end):
+    item = load(f"population_size {end}", suffix=".pcs")["population_size"]
+    assert (type(item), item.log, item.upper) == (cs.UniformIntegerHyperparameter, True, 200)
 
 
 @pytest.mark.parametrize(
@@ -237,7 +233,6 @@ def test_the_flags_of_a_pcs_range_are_read(tmp_path, registry, end):
         "{adaptation=jde, mutation=best/1} {F=0.3}",
     ],
 )
-def test_a_pcs_line_with_an_unread_rest_is_refused(tmp_path, registry, line):
-    (tmp_path / "mine.pcs").write_text(PCS_HEAD + line)
+def test_a_pcs_line_with_an_unread_rest_is_refused(load, line):
     with pytest.raises(UsageError, match="line 4"):
-        load_space(tmp_path / "mine.pcs", {}, registry)
+        load(PCS_HEAD + line, suffix=".pcs")

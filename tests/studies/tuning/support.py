@@ -9,6 +9,7 @@ from ConfigSpace import Categorical, ConfigurationSpace, EqualsCondition, Float
 import autode
 
 SMALL = {"functions": [1, 10], "dim": 2, "budget": 400, "trials": 150, "seed": 3, "test_blocks": 5}
+BRIEF = {"skip": "sdis,ablation", "test_blocks": 3}  # for a test of the search alone
 QUIET = {"tracking_uri": "off", "progress": False}
 
 
@@ -24,6 +25,27 @@ def flags(**changes):
 
 def lines(folder, journal="trials"):
     return [json.loads(line) for line in (folder / f"{journal}.jsonl").read_text().splitlines()]
+
+
+def winners_runs(folder):
+    """The winner's runs on the test blocks."""
+    key = json.loads((folder / "summary.json").read_text())["test"]["winner"]["key"]
+    own = [each for each in lines(folder, "test") if each["key"].startswith(f"{key}/")]
+    return [run for each in own for run in each["records"]]
+
+
+def fresh_aoccs(config, runs):
+    """The configuration's AOCC on the problem, budget and seed of each recorded BBOB run."""
+    places = [{key: run[key] for key in ("function", "instance", "dim")} for run in runs]
+    return [
+        autode.run(autode.problem("bbob", **place), config, budget=r["budget"], seed=r["seed"]).aocc
+        for place, r in zip(places, runs, strict=True)
+    ]
+
+
+def complete(config):
+    """With every key that applies."""
+    return autode.run(autode.problem("bbob", function=1, dim=2), config, budget=1).config
 
 
 def bowl_space():

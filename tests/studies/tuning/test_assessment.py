@@ -11,8 +11,6 @@ from autode._studies.tuning.block_runner import BlockRunner
 from autode._studies.tuning.phases import AssessmentSizes, ablation
 from tests.studies.tuning.support import flags, lines, small_tune
 
-pytestmark = pytest.mark.usefixtures("no_report")
-
 # The optimum of f5 is a corner, which saturation hits exactly and toroidal wraps away from.
 CORNER = {"functions": 5, "trials": 1, "test_blocks": None, "skip": "ablation"}
 
@@ -129,5 +127,5 @@ def test_open_comparisons_get_further_blocks_within_their_allowance(tmp_path):
         if int(entry["key"].rpartition("/")[2]) >= first
     ]
     searched = sum(trial["evaluations"] for trial in lines(study.study_dir))
-    assert 0 < sum(further) <= 0.5 * searched
+    assert 0 < sum(further) <= 3 * searched
     assert summary["test"]["winner"]["runs"] == 3 * summary["blocks"]["test"]

@@ -16,7 +16,7 @@ from autode._record.reading import TuningRecord
 from autode._record.references import References
 from autode._studies.tuning.block_runner import BlockRunner
 from autode._studies.tuning.smac_driver.tuner import AskedTrial, Tuner
-from tests.studies.tuning.support import lines, small_tune
+from tests.studies.tuning.support import BRIEF, lines, small_tune
 
 
 def block(config, functions=(1, 3, 10)):
@@ -104,9 +104,9 @@ def test_an_estimate_never_makes_an_incumbent():
     assert [each["who"] for each in tuner.incumbents] == ["first"]
 
 
-@pytest.mark.usefixtures("no_report")
 def test_a_study_saves_evaluations_and_its_estimates_follow_the_true_costs(tmp_path, registry):
-    result = small_tune(tmp_path, functions=[1, 2, 10], budget=6000, trials=220, in_flight=8)
+    options = BRIEF | {"functions": [1, 2, 10], "budget": 6000}
+    result = small_tune(tmp_path, trials=220, in_flight=8, **options)
     folder, runner = StudyFolder.read(result.study_dir), Runner(registry)
     plan = TuningRecord(folder).plan
     task = BlockRunner(plan, folder, None, False).task
@@ -128,8 +128,7 @@ def test_a_study_saves_evaluations_and_its_estimates_follow_the_true_costs(tmp_p
     assert list(table["cost"].isna()) == [each.get("capped", False) for each in trials]
 
 
-@pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("options", [{"capping": False}, {"objective": "aocc+pois"}])
 def test_nothing_is_capped_on_request_or_for_a_front(tmp_path, options):
-    trials = lines(small_tune(tmp_path, trials=60, in_flight=4, **options).study_dir)
+    trials = lines(small_tune(tmp_path, trials=60, in_flight=4, **BRIEF, **options).study_dir)
     assert all(math.isfinite(each["aocc"]) for each in trials)

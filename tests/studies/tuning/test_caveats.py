@@ -8,8 +8,6 @@ import autode
 from autode.plugins import Objective, Suite
 from tests.studies.tuning.support import QUIET, lines
 
-pytestmark = pytest.mark.usefixtures("no_report")
-
 SMALL = QUIET | {"budget": 30, "trials": 6, "workers": 1, "space": "classic", "skip": "ablation"}
 NEVER = NonlinearConstraint(lambda x: x[0], 9, np.inf)
 

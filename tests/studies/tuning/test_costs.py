@@ -9,8 +9,6 @@ import autode
 from autode.plugins import Objective, Suite
 from tests.studies.tuning.support import lines
 
-pytestmark = pytest.mark.usefixtures("no_report")
-
 OPTIONS = {"budget": 20, "trials": 12, "workers": 1, "tracking_uri": "off", "name": "costly"}
 
 

@@ -8,11 +8,8 @@ import pytest
 from distributed import LocalCluster
 
 import autode
-from autode._record.tuning import places_in
 from autode.plugins import Family, Objective, Suite
 from tests.studies.tuning.support import QUIET, lines
-
-pytestmark = pytest.mark.usefixtures("no_report")
 
 SMALL = QUIET | {"budget": "30n", "trials": 12, "workers": 1, "space": "classic"}
 SMALL |= {"test_blocks": 6, "skip": "sdis,ablation"}
@@ -41,19 +38,6 @@ def runs_in(study, journal):
 @pytest.fixture
 def tune(tmp_path):
     return lambda suite, **changes: autode.tune(suite, **SMALL | {"out": tmp_path} | changes)
-
-
-@pytest.mark.parametrize("count", [3, 4, 5, 12, 37, 500])
-def test_a_list_is_split_into_three_and_a_longer_one_keeps_each_place(count):
-    places, longer = places_in(count), places_in(count + 1)
-    assert sorted(k for own in places.values() for k in own) == list(range(1, count + 1))
-    for split, share in {"training": 0.4, "selection": 0.2, "test": 0.4}.items():
-        assert abs(len(places[split]) - share * count) < 1.3
-        assert longer[split][: len(places[split])] == places[split]
-
-
-def test_a_list_that_repeats_a_pattern_gives_each_split_all_sorts():
-    assert all(len({place % 5 for place in own}) == 5 for own in places_in(100).values())
 
 
 @pytest.mark.parametrize("instances", [bowl, [bowl(k) for k in range(1, 11)]], ids=["made", "list"])

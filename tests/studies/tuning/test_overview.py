@@ -6,38 +6,27 @@ from statistics import fmean
 
 import pytest
 
-import autode
-from autode._record import StudyFolder
-from autode._record.compat.tuning import leaders
-from autode._record.reading import TuningRecord
-from autode._record.tuning import trial_from
-from tests.studies.tuning.support import flags, lines, small_tune
+from tests.studies.tuning.support import flags, fresh_aoccs, lines, small_tune, winners_runs
 
 
-def test_groups_end_with_every_winner_run_on_every_group(cli, no_report):
+def test_groups_end_with_every_winner_run_on_every_group(cli):
     options = {"functions": None, "group": "2,3", "trials": 3, "budget": 60, "objective": "ert"}
     found = cli(*flags(**options, test_blocks=3, skip="ablation"), "--json").json
     (second, third), overview = found["studies"], found["overview"]
-    saved = [StudyFolder.read(each["study_dir"]) for each in (second, third)]
-    assert [each.identity["functions"] for each in saved] == [[6, 7, 8, 9], [10, 11, 12, 13, 14]]
+    saved = [
+        json.loads(Path(each["study_dir"], "best.json").read_text()) for each in (second, third)
+    ]
+    assert [each["functions"] for each in saved] == [[6, 7, 8, 9], [10, 11, 12, 13, 14]]
     assert [row["config"] for row in overview["winners"]] == [second["config"], third["config"]]
     assert overview["sdis"]["bbob-g3-2d"] == {row["sdis"]: row["verdict"] for row in third["sdis"]}
-    fresh = [
-        autode.run(
-            autode.problem("bbob", function=run.function, instance=run.instance, dim=2),
-            second["config"],
-            budget=60,
-            seed=run.seed,
-        ).aocc
-        for run in TuningRecord(saved[1]).tested()["winner"].runs
-    ]
+    fresh = fresh_aoccs(second["config"], winners_runs(Path(third["study_dir"])))
     cells = {(row["winner_of"], row["on"]): row["aocc"] for row in overview["transfer"]}
     assert len(cells) == 4
     assert cells["bbob-g2-2d", "bbob-g3-2d"] == pytest.approx(fmean(fresh))
     assert (Path(overview["report"]).parent / "figures/sdis-map.pdf").is_file()
 
 
-def test_repeats_are_independent_and_their_operators_are_counted(tmp_path, no_report):
+def test_repeats_are_independent_and_their_operators_are_counted(tmp_path):
     options = {"trials": 15, "space": "classic", "skip": "sdis,ablation", "name": "r"}
     results = small_tune(tmp_path, repeats=3, **options)
     assert [each.study_dir.name for each in results] == ["r", "r-r2", "r-r3"]
@@ -49,7 +38,7 @@ def test_repeats_are_independent_and_their_operators_are_counted(tmp_path, no_re
     assert small_tune(tmp_path, **options).config == results[0].config
 
 
-def test_an_output_folder_is_reported_whatever_it_holds(cli, tmp_path, no_report):
+def test_an_output_folder_is_reported_whatever_it_holds(cli, tmp_path):
     options = {"trials": 12, "skip": "sdis,ablation", "test_blocks": 20, "budget": 300}
     for function, sdis in ((5, "saturation"), (1, "toroidal")):
         small_tune("runs", functions=function, fix={"sdis": sdis}, name=f"<f{function}>", **options)
@@ -84,16 +73,3 @@ def test_an_unfinished_search_is_reported(study, cli, tmp_path, kept):
     page = Path(cli("report", folder, "--json").json["report"]).read_text()
     assert f"unfinished, after {kept} trials" in page
     assert ("The best configuration so far is" in page) == ("data:image/png" in page) == bool(kept)
-
-
-def test_the_incumbent_is_the_cheapest_of_those_that_ran_longest():
-    journal = [("a", 0.5), ("b", 0.1), ("a", 0.5), ("b", 0.3), ("b", None), ("a", 0.2)]
-    common = {"trial": 0, "block": 0, "instance": 1, "origin": "", "success_rate": 0, "pois": 0}
-    trials = [
-        common
-        | {"config": {"F": name}, "costs": [cost or 1], "aocc": 0, "crash": None if cost else "!"}
-        for name, cost in journal
-    ]
-    steps = [(s.config["F"], s.cost) for s in leaders([trial_from(each, "") for each in trials])]
-    assert [name for name, _ in steps] == list("ababa")
-    assert [cost for _, cost in steps] == pytest.approx([0.5, 0.1, 0.5, 0.2, 0.4])

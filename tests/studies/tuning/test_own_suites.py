@@ -4,11 +4,10 @@ import pytest
 from nbclient import NotebookClient
 
 import autode
-from autode._plugins.registry import current
 from autode.plugins import Objective, Suite
-from tests.studies.tuning.support import QUIET, lines
+from tests.studies.tuning.support import BRIEF, QUIET, lines
 
-OPTIONS = QUIET | {"budget": 120, "trials": 20, "space": "classic"}
+OPTIONS = QUIET | {"budget": 120, "trials": 20, "space": "classic"} | BRIEF
 
 
 def suite_of(scale=1.0, offset=0.0):
@@ -33,10 +32,11 @@ def test_seeds_are_held_out_and_the_report_says_so(plain):
     page = (plain.study_dir / "report.html").read_text()
     assert "seeds were held out rather than instances" in page
     assert "The optimum of &lt;bowl&gt; is not known" in page
-    assert "mine" not in [each.name for each in current().all("suite")]
+    with pytest.raises(autode.UsageError, match="Unknown suite 'mine'"):
+        autode.problem("mine")
 
 
-def test_with_no_optimum_the_scale_and_offset_of_f_do_not_matter(plain, tmp_path, no_report):
+def test_with_no_optimum_the_scale_and_offset_of_f_do_not_matter(plain, tmp_path):
     moved = autode.tune(suite_of(2.0**-30, -4096), out=tmp_path, workers=1, **OPTIONS)
     assert lines(moved.study_dir) == lines(plain.study_dir)
     assert len({each["costs"][0] for each in lines(plain.study_dir)}) > 10

@@ -10,12 +10,9 @@ from pathlib import Path
 import pytest
 from distributed import LocalCluster
 
-from autode._errors import UsageError
+from autode import UsageError
 from autode._execution.local import Runner
-from autode._record import StudyFolder
-from tests.studies.tuning.support import QUIET, SMALL, flags, lines, small_tune
-
-pytestmark = pytest.mark.usefixtures("no_report")
+from tests.studies.tuning.support import BRIEF, QUIET, SMALL, flags, lines, small_tune
 
 PLUGIN = """\
 import numpy as np
@@ -92,14 +89,15 @@ def test_more_trials_extend_a_study_and_the_same_call_runs_nothing(study, tmp_pa
 
 
 def test_a_cluster_gives_the_same_study(study, tmp_path):
+    """It has more threads than the first trials in flight can keep busy."""
     loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     loopback["worker_dashboard_address"] = "127.0.0.1:0"
-    with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **loopback) as cluster:
+    with LocalCluster(n_workers=1, threads_per_worker=12, processes=False, **loopback) as cluster:
         assert_same(small_tune(tmp_path, scheduler=cluster).study_dir, study)
 
 
 def test_time_ends_the_search(tmp_path):
-    result = small_tune(tmp_path, trials=None, time=0.001)
+    result = small_tune(tmp_path, trials=None, time=0.001, **BRIEF)
     assert result.summary["stop"] == "time"
     assert len(lines(result.study_dir)) == result.trials >= 1
 
@@ -109,7 +107,7 @@ def test_trials_that_smac_would_no_longer_ask_for_are_kept(study, tmp_path, capl
     entries = lines(folder)
     entries[23], entries[24] = entries[24], entries[23]
     (folder / "trials.jsonl").write_text("".join(json.dumps(each) + "\n" for each in entries))
-    assert small_tune(tmp_path, name="small", trials=190).trials == 190
+    assert small_tune(tmp_path, name="small", trials=190, **BRIEF).trials == 190
     assert "no longer asks" in caplog.text
     assert lines(folder)[:150] == entries
     assert len({json.dumps([each["config"], each["block"]]) for each in lines(folder)}) == 190
@@ -137,8 +135,8 @@ def test_a_new_plugin_leaves_a_saved_study_alone_and_enters_the_next(study, cli,
     assert cli(*flags(name="small"), "--json").json["config"] == study.config
     assert lines(folder) == lines(study.study_dir)
 
-    fresh = cli(*flags(name="fresh", trials=2), "--json").json
-    space = StudyFolder.read(fresh["study_dir"]).identity["space"]
+    fresh = cli(*flags(name="fresh", trials=2, **BRIEF), "--json").json
+    space = json.loads(Path(fresh["study_dir"], "study.json").read_text())["identity"]["space"]
     assert "clipper" in space["hyperparameters"]["sdis"]["choices"]
     write_plugin("clipper", CLIP + " + 0")
     refused = cli(*flags(name="fresh", trials=2))
@@ -149,7 +147,7 @@ def test_a_new_plugin_leaves_a_saved_study_alone_and_enters_the_next(study, cli,
 def test_faulty_plugins_cost_their_own_trials_and_never_win(cli, caplog):
     write_plugin("raiser", "raise KeyError('oops')")
     write_plugin("nans", "g.candidates[rows] = np.nan")
-    found = cli(*flags(trials=40, fix="sdis=raiser,nans,mirror"), "--json").json
+    found = cli(*flags(trials=40, fix="sdis=raiser,nans,mirror", **BRIEF), "--json").json
     trials = lines(Path(found["study_dir"]))
     assert {each["config"]["sdis"] for each in trials if each["crash"]} == {"raiser", "nans"}
     assert {each["costs"][0] for each in trials if each["crash"]} == {1}
@@ -169,5 +167,5 @@ def test_a_study_in_which_everything_crashes_stops_early(cli, tmp_path):
 
 def test_a_broken_first_choice_does_not_take_every_starting_point(cli):
     write_plugin("a-raiser", "raise KeyError('oops')")
-    options = flags(trials=6, fix="sdis=a-raiser,mirror", functions=5, dim=20)
+    options = flags(trials=6, fix="sdis=a-raiser,mirror", functions=5, dim=20, **BRIEF)
     assert cli(*options, "--json").json["config"]["sdis"] == "mirror"

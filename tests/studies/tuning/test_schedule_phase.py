@@ -7,8 +7,6 @@ import autode
 from autode.plugins import Family, Objective, solver
 from tests.studies.tuning.support import QUIET, lines
 
-pytestmark = pytest.mark.usefixtures("no_report")
-
 BUDGET = 64
 
 

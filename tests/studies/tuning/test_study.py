@@ -4,10 +4,7 @@ from statistics import fmean
 
 import pytest
 
-import autode
-from autode._record import StudyFolder
-from autode._record.reading import TuningRecord
-from tests.studies.tuning.support import flags, lines, small_tune
+from tests.studies.tuning.support import flags, fresh_aoccs, lines, small_tune, winners_runs
 
 
 def runs_in(study, journal):
@@ -29,18 +26,8 @@ def test_the_winner_is_the_best_finalist_and_the_default_was_one(study):
 
 
 def test_the_reported_numbers_are_those_of_fresh_runs_of_best_json(study):
-    tested = TuningRecord(StudyFolder.read(study.study_dir)).tested()
-
     def fresh(config):
-        return [
-            autode.run(
-                autode.problem("bbob", function=run.function, instance=run.instance, dim=2),
-                config,
-                budget=400,
-                seed=run.seed,
-            ).aocc
-            for run in tested["winner"].runs
-        ]
+        return fresh_aoccs(config, winners_runs(study.study_dir))
 
     winner, classic, test = fresh(study.study_dir / "best.json"), fresh("de"), study.summary["test"]
     assert test["winner"]["aocc"] == pytest.approx(fmean(winner))
