@@ -1,9 +1,12 @@
 """The one life cycle of tuning, sweeps and bias tests: check, open, then work in view."""
 
+import inspect
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import wraps
 from pathlib import Path
+from typing import ParamSpec, TypeVar
 
 from autode._execution.executors import worker_count
 from autode._record import StudyFolder, writable_folder
@@ -12,6 +15,31 @@ from autode._studies.workplace import Workplace
 from autode._views.mlflow.live import shown_live
 from autode._views.mlflow.publishing import check_target
 from autode._views.mlflow.target import find_target, ui_command
+
+_Arguments = ParamSpec("_Arguments")
+_Options = TypeVar("_Options")
+_Result = TypeVar("_Result")
+
+
+def with_arguments_of(
+    options: Callable[_Arguments, _Options],
+) -> Callable[[Callable[[_Options], _Result]], Callable[_Arguments, _Result]]:
+    """Let a function of a dataclass be called with its fields, which are thus listed once."""
+
+    def decorate(function: Callable[[_Options], _Result]) -> Callable[_Arguments, _Result]:
+        given, last = inspect.signature(options), inspect.signature(Workplace).parameters
+        ordered = sorted(given.parameters.values(), key=lambda each: each.name in last)
+        signature = inspect.signature(function).replace(parameters=ordered)
+
+        @wraps(function)
+        def call(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+            signature.bind(*args, **kwargs)  # so that a mistake does not name the private class
+            return function(options(*args, **kwargs))
+
+        vars(call)["__signature__"] = signature
+        return call
+
+    return decorate
 
 
 def check(place: Workplace) -> None:

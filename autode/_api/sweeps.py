@@ -2,30 +2,26 @@
 
 import logging
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from autode._api.life_cycle import check, opened
+from autode._api.life_cycle import check, opened, with_arguments_of
 from autode._errors import OperatorError, unknown
 from autode._execution import DEFAULT_WORKER_TIMEOUT
 from autode._optimizers.config import ConfigLike, budget_for, resolve
 from autode._optimizers.config.presets import Facts
-from autode._plugins.registry import current, plugins_in_scope
-from autode._problems.suite import BaseSuite, Selection, whole_number
+from autode._plugins.registry import plugins_in_scope
+from autode._problems.suite import whole_number
 from autode._record import safe_name
 from autode._record.sweeps import LEAST_BIAS_RUNS, SweepPlan
 from autode._record.tuning import StoredConfig
-from autode._studies.sweeps.planning import (
-    MAX_RUNS,
-    plan_experiments,
-    short_digest,
-)
+from autode._studies.sweeps.planning import MAX_RUNS, plan_experiments, short_digest
 from autode._studies.sweeps.running import Sweep
-from autode._studies.sweeps.study_file import StudyLike, SweepOptions, SweepRequest, read_study
+from autode._studies.sweeps.study_file import SweepOptions, read_study
 from autode._studies.workplace import Workplace
 from autode._views.findings import Findings
+from autode._words import spelt
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,37 +33,8 @@ TABLE_FORMATS = ("csv", "parquet")
 _log = logging.getLogger(__name__)
 
 
-def sweep(
-    study: StudyLike | None = None,
-    *,
-    grid: Mapping[str, Any] | None = None,
-    add: Mapping[str, Any] | None = None,
-    config: ConfigLike | Iterable[ConfigLike] | None = None,
-    suite: str | BaseSuite | None = None,
-    group: Selection | None = None,
-    functions: Selection | None = None,
-    dim: Selection | None = None,
-    instances: Selection | None = None,
-    repeats: int | None = None,
-    budget: int | str | None = None,
-    analyses: str | Iterable[str] | None = None,
-    compare: str | None = None,
-    against: float | ConfigLike | None = None,
-    measure: str | None = None,
-    experiments: str | Iterable[str] | None = None,
-    full: bool = False,
-    seed: int | None = None,
-    table_format: str = "csv",
-    out: str | os.PathLike[str] = "runs",
-    name: str | None = None,
-    workers: int | None = None,
-    scheduler: Any = None,
-    worker_timeout: float = DEFAULT_WORKER_TIMEOUT,
-    tracking_uri: str | None = None,
-    mlflow_experiment: str | None = None,
-    plugin_dir: str | os.PathLike[str] | None = None,
-    progress: bool = True,
-) -> "SweepResult":
+@with_arguments_of(SweepOptions)
+def sweep(options: SweepOptions) -> "SweepResult":
     """Run every configuration of a grid on every problem, and compare them.
 
     The tables, figures and report go to a study folder. Repeating the call resumes the study, and
@@ -140,17 +107,14 @@ def sweep(
         >>> list(result.analyses["verdicts"]["verdict"])
         ['best', 'worse']
     """
-    arguments = locals() | {"suite": suite.name if isinstance(suite, BaseSuite) else suite}
-    request, workplace = read_arguments(arguments)
-    with plugins_in_scope(plugin_dir, suite):
-        plan, default_name = plan_sweep(request)
-        result = run_sweep(plan, "sweep", default_name if name is None else name, workplace)
+    with plugins_in_scope(options.plugin_dir, options.suite):
+        result = run_sweep(*plan_sweep(options), options)
     for warning in result.brief.warnings:
         _log.warning("%s", warning)
     return result
 
 
-def run_sweep(plan: SweepPlan, kind: str, name: str, place: Workplace) -> "SweepResult":
+def run_sweep(plan: SweepPlan, name: str, place: Workplace, kind: str = "sweep") -> "SweepResult":
     check(place)
     work = Sweep(plan, name, place)
     with opened(place, name, kind, work.identity) as folder:
@@ -166,30 +130,23 @@ def run_sweep(plan: SweepPlan, kind: str, name: str, place: Workplace) -> "Sweep
     return result
 
 
-def read_arguments(arguments: Mapping[str, Any]) -> tuple[SweepRequest, Workplace]:
-    """From the arguments of `sweep`, `bias` or their commands, which share their names."""
-
-    def fields_of(kind: type) -> Mapping[str, Any]:
-        return {each.name: arguments[each.name] for each in fields(kind) if each.name in arguments}
-
-    options = SweepOptions(**fields_of(SweepOptions))
-    request = SweepRequest(options=options, **fields_of(SweepRequest))
-    return request, Workplace(**fields_of(Workplace))
-
-
-def plan_sweep(request: SweepRequest) -> tuple[SweepPlan, str]:
-    """The checked plan, and the name of its folder unless the user gives one."""
-    table_format = str(request.table_format).lower()
+def plan_sweep(options: SweepOptions) -> tuple[SweepPlan, str]:
+    """The checked plan, and the name of its folder."""
+    table_format = str(options.table_format).lower()
     if table_format not in TABLE_FORMATS:
         raise unknown("table format", table_format, TABLE_FORMATS)
-    study = read_study(request)
-    experiments = plan_experiments(study, request.add or {}, current())
-    stem = safe_name(study.name or f"sweep-{experiments[0].suite}") + "-full" * request.full
-    axes = ", ".join(dict.fromkeys(axis for each in experiments for axis in each.axes))
-    title = study.title or f"Sweep of {axes or 'one configuration'} on {experiments[0].suite}"
+    study = read_study(options)
+    experiments = plan_experiments(study, options.add or {})
+    stem = safe_name(study.name or f"sweep-{experiments[0].suite}") + "-full" * options.full
+    axes = ", ".join(dict.fromkeys(spelt(axis) for each in experiments for axis in each.axes))
+    title = (
+        study.title or f"Sweep of {axes or 'one configuration'} on {spelt(experiments[0].suite)}"
+    )
     plan = SweepPlan(title, study.description, table_format, experiments)
-    digested = request.changes_the_study or study.name is None
-    return plan, f"{stem}-{short_digest(plan, current())}" if digested else stem
+    if options.name is not None:
+        return plan, options.name
+    digested = options.changes_the_study or study.name is None
+    return plan, f"{stem}-{short_digest(plan)}" if digested else stem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -273,15 +230,14 @@ def bias(
         >>> autode.bias("cbfo", budget=1000, tracking_uri="off", progress=False).kind
         'centre'
     """
-    arguments = locals() | {"config": [config], "suite": "f0", "analyses": "bias"}
+    arguments: dict[str, Any] = locals() | {"config": [config], "suite": "f0", "analyses": "bias"}
     arguments["dim"] = dim = whole_number(dim, "dim", 1, 10_000)
     arguments["repeats"] = whole_number(repeats, "repeats", LEAST_BIAS_RUNS, MAX_RUNS)
-    request, workplace = read_arguments(arguments)
+    options = SweepOptions(**arguments)
     with plugins_in_scope(plugin_dir):
-        plan, _ = plan_sweep(request)
-        plan = replace(plan, title="Structural bias on f0")
-        name = f"bias-{short_digest(plan, current())}" if name is None else name
-        result = run_sweep(plan, "bias", name, workplace)
+        plan = replace(plan_sweep(options)[0], title="Structural bias on f0")
+        name = f"bias-{short_digest(plan)}" if name is None else name
+        result = run_sweep(plan, name, options, "bias")
         (tested,) = plan.experiments
         facts = Facts(dim, budget_for(tested.budget, dim))
         complete = resolve(tested.configurations[0].config, facts=facts)

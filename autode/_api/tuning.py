@@ -1,18 +1,16 @@
 """`autode.tune`: what the `tune` command does."""
 
-import inspect
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import wraps
 from pathlib import Path
 from statistics import median_high
-from typing import TYPE_CHECKING, Any, ParamSpec
+from typing import TYPE_CHECKING, Any
 
-from autode._api.life_cycle import check, opened
+from autode._api.life_cycle import check, opened, with_arguments_of
 from autode._errors import UsageError
 from autode._execution import Executor
 from autode._optimizers.config import Config
@@ -24,16 +22,14 @@ from autode._record.reading import TuningRecord
 from autode._record.stored import JsonObject
 from autode._record.tuning import TUNING
 from autode._studies.tuning.block_runner import BlockRunner, OutOfTimeError
-from autode._studies.tuning.effort import Effort
 from autode._studies.tuning.forecast import announce
+from autode._studies.tuning.phases import Effort
 from autode._studies.tuning.request import PlannedStudy, TuneOptions, plan_studies, read_effort
 from autode._studies.tuning.transfer import run_on_each_other
 from autode._studies.workplace import Workplace
 
 if TYPE_CHECKING:
     from autode._views.findings.overview import Overview
-
-_Arguments = ParamSpec("_Arguments")
 
 _REPORT_SECONDS = 10
 
@@ -52,26 +48,7 @@ class TuneResult:
     overview_path: Path | None = None
 
 
-def _with_arguments_of(
-    options: Callable[_Arguments, TuneOptions],
-) -> Callable[[Callable[[TuneOptions], Any]], Callable[_Arguments, Any]]:
-    """Let a function of `TuneOptions` be called with their fields, which are thus listed once."""
-
-    def decorate(function: Callable[[TuneOptions], Any]) -> Callable[_Arguments, Any]:
-        signature = inspect.signature(options).replace(return_annotation=Any)
-
-        @wraps(function)
-        def call(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Any:
-            signature.bind(*args, **kwargs)  # so that a mistake does not name the private class
-            return function(options(*args, **kwargs))
-
-        vars(call)["__signature__"] = signature
-        return call
-
-    return decorate
-
-
-@_with_arguments_of(TuneOptions)
+@with_arguments_of(TuneOptions)
 def tune(options: TuneOptions) -> Any:
     """Find the configuration that does best on some problems, and test it on others.
 

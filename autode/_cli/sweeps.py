@@ -67,9 +67,9 @@ def sweep(
     autode sweep boks --full --dry-run
     """
     arguments = options.shared(locals())
-    from autode._api.sweeps import plan_sweep, read_arguments, run_sweep
+    from autode._api.sweeps import plan_sweep, run_sweep
     from autode._studies.sweeps.running import Sweep
-    from autode._studies.sweeps.study_file import shipped_studies
+    from autode._studies.sweeps.study_file import SweepOptions, shipped_studies
 
     if not (study or grid or config or overrides or against):
         raise UsageError(
@@ -79,15 +79,15 @@ def sweep(
     options.load_plugins(plugin_dir)
     varied = options.key_values([*(overrides or ()), *(grid or ())], "--grid")
     starts = config[0] if config and len(config) == 1 else config or None
-    parsed = {"grid": varied or None, "config": starts, "add": options.key_values(add, "--add")}
-    request, workplace = read_arguments(arguments | parsed)
-    plan, default_name = plan_sweep(request)
-    name = default_name if name is None else name
+    arguments.update(grid=varied or None, config=starts, add=options.key_values(add, "--add"))
+    del arguments["dry_run"]
+    asked = SweepOptions(**arguments)
+    plan, name = plan_sweep(asked)
     if dry_run:
-        expected = Sweep(plan, name, workplace).forecast()
+        expected = Sweep(plan, name, asked).forecast()
         print_json(expected._asdict()) if as_json else print(expected.message)
         return
-    result = run_sweep(plan, "sweep", name, workplace)
+    result = run_sweep(plan, name, asked)
     if as_json:
         places = {"table": result.table_path, "report": result.report_path}
         counts = {"runs": result.runs, "crashes": result.crashes}

@@ -19,10 +19,12 @@ def _plain(name: object) -> str:
     return re.sub(r"[\s_-]+", "-", str(name).strip().lower())
 
 
-def _items(selection: Selection) -> list[Any]:
-    if isinstance(selection, str):
-        return [item.strip() for item in selection.split(",") if item.strip()]
-    return list(selection) if isinstance(selection, Iterable) else [selection]
+def as_list(value: Any) -> list[Any]:
+    """The items of a list, of text with commas, or of a single value."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    many = isinstance(value, Iterable) and not isinstance(value, Mapping)
+    return list(value) if many else [value]
 
 
 def _match(item: object, choices: Mapping[Any, Any], initial: str) -> list[Any]:
@@ -131,7 +133,7 @@ class BaseSuite:
         self, selection: Selection, choices: Mapping[Any, Any], what: str, labels: Iterable[object]
     ) -> tuple[Any, ...]:
         chosen = []
-        for item in _items(selection) or [""]:
+        for item in as_list(selection) or [""]:
             is_key = isinstance(item, str | Integral | float) and not isinstance(item, bool)
             matches = _match(item, choices, what[0]) if is_key else []
             if not matches:

@@ -179,35 +179,21 @@ def versions(packages: Iterable[str] = _RECORDED) -> dict[str, str]:
 def differences(stored: Any, wanted: Any, key: str = "") -> Iterator[str]:
     """A phrase for each key, however deep, whose value differs."""
     if isinstance(stored, dict) and isinstance(wanted, dict):
-        for name in {**stored, **wanted}:
-            yield from differences(
-                stored.get(name, _ABSENT),
-                wanted.get(name, _ABSENT),
-                f"{key}.{name}" if key else name,
-            )
-    elif _same(stored, wanted):
-        return
-    elif isinstance(stored, list) and isinstance(wanted, list):
-        yield from _list_differences(stored, wanted, key)
-    else:
-        yield f"{key} was {_shown(stored)} and is now {_shown(wanted)}"
+        for name in stored | wanted:
+            pair = stored.get(name, _ABSENT), wanted.get(name, _ABSENT)
+            yield from differences(*pair, f"{key}.{name}" if key else name)
+    # Their texts are compared too, as NaN does not equal itself.
+    elif _ABSENT in (stored, wanted) or (stored != wanted and dumps(stored) != dumps(wanted)):
+        yield f"{key} {_change(stored, wanted)}"
 
 
-def _list_differences(stored: list[Any], wanted: list[Any], key: str) -> Iterator[str]:
-    lost = [item for item in stored if item not in wanted]
-    gained = [item for item in wanted if item not in stored]
-    if len(dumps(stored)) > 60 and (lost or gained):
-        changes = {"lost": lost, "gained": gained}
-        told = (f"{verb} {_shown(items)}" for verb, items in changes.items() if items)
-        yield f"{key} {' and '.join(told)}"
-    else:
-        yield f"{key} was {_shown(stored)} and is now {_shown(wanted)}"
-
-
-def _same(stored: Any, wanted: Any) -> bool:
-    if stored is _ABSENT or wanted is _ABSENT:
-        return False
-    return stored == wanted or dumps(stored) == dumps(wanted)  # NaN equals itself here
+def _change(stored: Any, wanted: Any) -> str:
+    told = []
+    if isinstance(stored, list) and isinstance(wanted, list) and len(dumps(stored)) > 60:
+        for verb, one, other in ("lost", stored, wanted), ("gained", wanted, stored):
+            if items := [item for item in one if item not in other]:
+                told.append(f"{verb} {_shown(items)}")
+    return " and ".join(told) or f"was {_shown(stored)} and is now {_shown(wanted)}"
 
 
 def _shown(value: Any) -> str:

@@ -1,9 +1,8 @@
 """Reading the YAML and JSON files that users write, safely and within limits."""
 
-import codecs
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, ValuesView
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +12,6 @@ from autode._errors import UsageError, normal_form, unknown
 
 MAX_FILE_BYTES = 2**20
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Text pasted from a web page or a PDF carries these, and they look like a space or like nothing.
 _INVISIBLE = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 
@@ -33,7 +25,7 @@ def read_text(path: Path, where: str) -> str:
         raise UsageError(f"Cannot read the {where}: {error.strerror}. Check the path.") from None
     if len(data) > MAX_FILE_BYTES:
         raise UsageError(f"The {where} is larger than the limit of 1 MiB. Is it the right file?")
-    encoding = _encoding(data)
+    encoding = json.detect_encoding(data).removesuffix("-sig")  # YAML has the same rules
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -43,20 +35,6 @@ def read_text(path: Path, where: str) -> str:
             "and the file does not say which encoding it has. Save it as UTF-8."
         ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n").translate(_INVISIBLE)
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, the zero bytes of the first character tell (YAML 1.2, section 5.2).
-    if data[:3] == b"\0\0\0":
-        return "utf-32-be"
-    if data[1:4] == b"\0\0\0":
-        return "utf-32-le"
-    if data[:1] == b"\0":
-        return "utf-16-be"
-    return "utf-16-le" if data[1:2] == b"\0" else "utf-8"
 
 
 MAX_DEPTH = 32
@@ -144,14 +122,10 @@ def _check_json_limits(value: Any) -> None:
         count += len(level)
         if count > MAX_VALUES:
             raise ValueError(_TOO_MANY)
-        lists = [item.values() if isinstance(item, dict) else item for item in level]
-        level = [x for items in lists if _is_collection(items) for x in items]
+        inner = [item.values() if isinstance(item, dict) else item for item in level]
+        level = [x for items in inner if isinstance(items, list | ValuesView) for x in items]
     if level:
         raise ValueError(_TOO_DEEP)
-
-
-def _is_collection(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)
 
 
 def _check_yaml_limits(text: str) -> None:

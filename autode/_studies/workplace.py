@@ -14,14 +14,16 @@ from autode._terminal import say
 
 @dataclass(frozen=True, kw_only=True)
 class Workplace:
-    """Where and how a study runs. None of this changes its results."""
+    """The options of every kind of study: where it is kept, and where and how it runs."""
 
     out: str | os.PathLike[str] = "runs"
+    name: str | None = None
     workers: int | None = None
     scheduler: Any = None
     worker_timeout: float = DEFAULT_WORKER_TIMEOUT
     tracking_uri: str | None = None
     mlflow_experiment: str | None = None
+    plugin_dir: str | os.PathLike[str] | None = None
     progress: bool = True
 
     @property

@@ -43,6 +43,19 @@ def test_only_the_symbols_in_use_are_explained():
     assert not any(word in classic for word in ("x_best", "mutant's base"))
 
 
+def test_a_formula_brings_those_that_it_names():
+    tuned = resolve({"preset": "lshade", "sdis": "toroidal", "restart": "growing"})
+    formulas = " ".join(each.formula for each in operator_notes(tuned).values())
+    for phrase in (
+        "shade means (as jade",
+        "jade means (F = Cauchy",
+        "restart_growth times the last",
+        "z is the candidate",
+        "w is the box's width",
+    ):
+        assert phrase in formulas + notation(formulas)
+
+
 @pytest.mark.parametrize("key", OPERATOR_KINDS)
 def test_each_choice_has_words_of_its_own(key):
     choices = settings()[key].parameter.choices

@@ -1,4 +1,4 @@
-"""Older releases' tuning studies in today's types, and their keys for users' suites."""
+"""Older releases' tuning studies in today's types, and their spaces, searches and suites' keys."""
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
@@ -14,6 +14,7 @@ from autode._record.runs import undercut_warnings
 from autode._record.scores import Sample, function_rows, method_of_tests, rival_rows, sdis_rows
 from autode._record.stored import FORMAT_VERSION, JsonObject, checked, read_json
 from autode._record.tuning import (
+    BEST_FILE,
     LEAST_FIT,
     SDIS_JOURNAL,
     TEST_JOURNAL,
@@ -21,6 +22,7 @@ from autode._record.tuning import (
     Incumbent,
     Scored,
     SdisRow,
+    StoredConfig,
     Summary,
     TrialResult,
 )
@@ -39,6 +41,20 @@ _SECOND_TEST_METHOD = (
     "means over the problems, widened for rare failures and with Bonferroni's correction."
 )
 _ADOPTIONS = "suites.json"
+
+# Where an older release tuned another range than today's, by the last part of the key.
+EARLIER_RANGES = {
+    "p_best": {"upper": 0.6},
+    "population_size": {"lower": 6},
+    "archive_rate": {"upper": 4.0},
+}
+# The choices of 1.0.0, for keys whose operators its studies did not list among the installed.
+FIRST_CHOICES = {
+    "initial_sampler": ("uniform", "latin-hypercube", "gaussian"),
+    "reduction": ("none", "linear"),
+    "restart": ("none", "same", "growing", "alternating"),
+    "p_best_rule": ("fixed", "random", "decreasing"),
+}
 
 _log = logging.getLogger(__name__)
 
@@ -147,3 +163,18 @@ def adopt_key(folder: StudyFolder, label: str, current: str, stored: str) -> Non
 def _adoptions(folder: StudyFolder) -> dict[str, dict[str, str]]:
     path = folder.path / _ADOPTIONS
     return read_json(path)["suites"] if path.exists() else {}
+
+
+def earlier_search(folder: StudyFolder) -> list[str]:
+    """A sentence for the methods of a study whose first trials came from another search."""
+    sentence = (
+        "The search was begun by an earlier release of autode, with SMAC's own random forest and "
+        "race, and all that it had found was given to the Gaussian process."
+    )
+    return [sentence] if folder.is_of_older_release else []
+
+
+def earlier_winner(folder: StudyFolder) -> list[StoredConfig]:
+    """Such a study's winner must stay a finalist, whatever today's model thinks of it."""
+    path = folder.path / BEST_FILE
+    return [read_json(path)["config"]] if folder.is_of_older_release and path.exists() else []

@@ -17,7 +17,7 @@ from autode._optimizers.config.keys import OPERATOR_KINDS, Conditions
 from autode._plugins.parameters import Choice, Integer, Parameter
 from autode._plugins.registry import Registry
 from autode._record import shipped
-from autode._record.compat.searches import EARLIER_RANGES, FIRST_CHOICES
+from autode._record.compat.tuning import EARLIER_RANGES, FIRST_CHOICES
 from autode._studies.space.definition import (
     Definition,
     Item,
@@ -25,6 +25,7 @@ from autode._studies.space.definition import (
     is_population,
     narrow,
     values_named,
+    with_choices,
     with_enough_donors,
 )
 from autode._studies.space.files import checked, read_space
@@ -150,11 +151,8 @@ def derive(registry: Registry, *, scalable_population: bool = False) -> Definiti
 
 def _item(key: str, parameter: Parameter) -> Item:
     if isinstance(parameter, Choice):
-        choices = list(parameter.choices)
-        if len(choices) == 1:
-            return {"type": "constant", "name": key, "value": choices[0]}
-        item = {"type": "categorical", "name": key, "choices": choices}
-        return item | {"default_value": parameter.default}
+        item = {"type": "categorical", "name": key, "default_value": parameter.default}
+        return with_choices(item, list(parameter.choices))
     number: Any = int if isinstance(parameter, Integer) else float
     return {
         "type": "uniform_int" if number is int else "uniform_float",

@@ -27,13 +27,14 @@ from autode._optimizers.config.presets import Facts
 from autode._optimizers.config.resolution import read_config, warn_of_ineffective
 from autode._optimizers.config.schedules import SLICE_KEYS, split_key
 from autode._plugins.parameters import Choice
-from autode._plugins.registry import Registry
+from autode._plugins.registry import current
+from autode._problems.suite import as_list
 from autode._record import dumps, json_digest
 from autode._record.compat.sweeps import every_choice
 from autode._record.stored import JsonObject, loads
 from autode._record.sweeps import Configuration, describe
 from autode._record.tuning import StoredConfig
-from autode._studies.sweeps.study_file import ExperimentSettings, Given, listed
+from autode._studies.sweeps.study_file import ExperimentSettings, Given
 
 BASE = "config"
 MAX_CONFIGURATIONS = 20_000
@@ -46,8 +47,7 @@ _SOME_FACTS = [Facts(dim, share * dim) for dim in (2, 5, 20) for share in (100, 
 class Grid:
     """Starting configurations, and for some keys the values that replace theirs."""
 
-    def __init__(self, given: ExperimentSettings, registry: Registry) -> None:
-        self._registry = registry
+    def __init__(self, given: ExperimentSettings) -> None:
         self._folder = given.folder
         self._place = given.place
         self._bases: dict[str, ConfigLike] = {}
@@ -82,7 +82,7 @@ class Grid:
     def parsed(self, key: str, value: Any) -> Any:
         """A value, checked and spelt as in `values`."""
         if key != BASE:
-            return canonical(key, value, self._registry)[1]
+            return canonical(key, value, current())[1]
         alike = (label for label in self._bases if normal_form(label) == normal_form(str(value)))
         return next(alike, None) or self._base(value)[0]
 
@@ -91,7 +91,7 @@ class Grid:
         if number:
             return f"slice{number}.{own if own in SLICE_KEYS else self.key(own)}"
         wanted = normal_form(str(spelling))
-        known = {normal_form(key): key for key in (BASE, *key_settings(self._registry))}
+        known = {normal_form(key): key for key in (BASE, *key_settings())}
         if wanted not in known and wanted != "preset":
             raise unknown("configuration key", spelling, known.values())
         return known.get(wanted, BASE)
@@ -111,7 +111,7 @@ class Grid:
 
     def configurations(self) -> list[Configuration]:
         """Points that differ only in keys that do not apply to them count once."""
-        fingerprints = self._registry.fingerprints()
+        fingerprints = current().fingerprints()
         found: dict[str, Configuration] = {}
         with Given(None, self._place).blamed():
             for base, *values in product(self._bases, *self._values.values()):
@@ -124,7 +124,7 @@ class Grid:
         for label, base in self._bases.items():
             if not isinstance(base, Mapping):
                 continue
-            own = [resolve(c.config, self._registry) for c in configurations if c.base == label]
+            own = [resolve(c.config) for c in configurations if c.base == label]
             warn_of_ineffective(base, {key: v for config in own for key, v in config.items()})
         return configurations
 
@@ -139,7 +139,7 @@ class Grid:
             values = {key: variants[0][key] for key in values}  # an operator may overrule the grid
         label = describe({key: values.get(key) for key in self.axes})
         label = f"{base} {label}".strip() if BASE in self.axes or not label else label
-        operators = [each for config in variants for each in operators_of(config, self._registry)]
+        operators = [each for config in variants for each in operators_of(config)]
         operators.sort(key=lambda each: OPERATOR_KINDS.index(each.kind))
         used = (f"{each.kind}:{each.name}" for each in operators)
         plugins = {name: fingerprints[name] for name in used if name in fingerprints}
@@ -158,7 +158,7 @@ class Grid:
         presets = [v for k, v in _as_mapping(given).items() if normal_form(str(k)) == "preset"]
         is_default = "default" in map(normal_form, map(str, presets))
         return [
-            resolve(given, self._registry, overrides=keys, facts=facts)
+            resolve(given, overrides=keys, facts=facts)
             for facts in (_SOME_FACTS if is_default else [None])
         ]
 
@@ -170,7 +170,7 @@ class Grid:
         is_file = not isinstance(given, Mapping) and not _is_preset(given)
         recipe = loads(dumps(({"config": given} if is_file else _as_mapping(given)) | values))
         with suppress(UsageError):  # the base may spell one of these keys in another way
-            same = resolve(recipe, self._registry, facts=_SOME_FACTS[0]) == complete
+            same = resolve(recipe, facts=_SOME_FACTS[0]) == complete
             return recipe if same and len(str(recipe)) <= _LONGEST_RECIPE else None
         return None
 
@@ -178,7 +178,7 @@ class Grid:
         taken = {each.value(key) for each in configurations} - {None}
         if len(taken) >= min(2, len(self._values[key])):
             return
-        needs = key_settings(self._registry)[key].needs
+        needs = key_settings()[key].needs
         with self._given[key].blamed():
             raise UsageError(
                 f"{key} changes none of these configurations: it needs {needs}. "
@@ -186,10 +186,10 @@ class Grid:
             )
 
     def _items(self, key: str, values: Any) -> list[Any]:
-        parameter = None if key == BASE else key_settings(self._registry)[key].parameter
+        parameter = None if key == BASE else key_settings()[key].parameter
         is_file = key == BASE and isinstance(values, str) and os.path.exists(values)  # noqa: PTH110
         values = values[: MAX_CONFIGURATIONS + 1] if isinstance(values, range) else values
-        items = [values] if is_file else listed(values)
+        items = [values] if is_file else as_list(values)
         if isinstance(parameter, Choice) and [str(item).lower() for item in items[:2]] == ["all"]:
             return every_choice(key, parameter.choices)
         if not items or values is None:
@@ -206,11 +206,11 @@ class Grid:
         label = (describe(config) or "de") if isinstance(config, Mapping) else str(config)
         if isinstance(config, str) and os.path.isfile(self._folder / config):  # noqa: PTH113
             config = self._folder / config if Path(config).suffix else config
-        elif is_bare_algorithm(config, self._registry):
+        elif is_bare_algorithm(config):
             config = {"algorithm": config}
-        complete = resolve(config, self._registry)
+        complete = resolve(config)
         if isinstance(config, Mapping) and "preset" not in config and is_schedule(complete):
-            names = [describe_slice(each, self._registry) for each in slices_of(complete)]
+            names = [describe_slice(each) for each in slices_of(complete)]
             turns = " then ".join(name.split()[0] for name in names)
             label = f"{turns} #{json_digest(complete)[:4]}"
         return label, config
@@ -218,10 +218,10 @@ class Grid:
     def _implied(self, key: str) -> list[Any]:
         """The values that a key outside the grid has anyway."""
         fixed = {name: values[0] for name, values in self._values.items()}
-        configs = [resolve(base, self._registry, overrides=fixed) for base in self._bases.values()]
+        configs = [resolve(base, overrides=fixed) for base in self._bases.values()]
         if split_key(key)[0]:
             return [config[key] for config in configs if key in config]
-        applies = key_settings(self._registry)[key].applies
+        applies = key_settings()[key].applies
         owners = [s.config for c in configs for s in slices_of(c)]
         return [config[key] for config in owners if applies(config)]
 
@@ -230,9 +230,9 @@ def _is_preset(config: ConfigLike) -> bool:
     return isinstance(config, str) and normal_form(config) in map(normal_form, PRESETS)
 
 
-def is_bare_algorithm(config: object, registry: Registry) -> bool:
+def is_bare_algorithm(config: object) -> bool:
     """Whether it names an algorithm, such as a user's solver, and no preset."""
-    return isinstance(config, str) and not _is_preset(config) and registry.has("algorithm", config)
+    return isinstance(config, str) and not _is_preset(config) and current().has("algorithm", config)
 
 
 def _as_mapping(config: ConfigLike) -> JsonObject:

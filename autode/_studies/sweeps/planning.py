@@ -22,8 +22,8 @@ from autode._optimizers.config.keys import OPERATOR_KINDS
 from autode._optimizers.config.schedules import split_key
 from autode._optimizers.engine.allocation import counted_parts
 from autode._plugins.parameters import Choice
-from autode._plugins.registry import BUILT_IN, Registry
-from autode._problems.suite import BaseSuite, whole_number
+from autode._plugins.registry import BUILT_IN, current
+from autode._problems.suite import BaseSuite, as_list, whole_number
 from autode._record import json_digest
 from autode._record.compat.sweeps import naming_configurations, naming_experiments
 from autode._record.measures import MEASURES
@@ -38,7 +38,7 @@ from autode._record.sweeps import (
     SweepPlan,
 )
 from autode._studies.sweeps.grid import BASE, MAX_CONFIGURATIONS, Grid, is_bare_algorithm
-from autode._studies.sweeps.study_file import ExperimentSettings, Given, StudyFile, listed
+from autode._studies.sweeps.study_file import ExperimentSettings, Given, StudyFile
 
 MAX_RUNS = 2_000_000
 DEFAULT_REPEATS = 5
@@ -58,22 +58,18 @@ class Reference(NamedTuple):
     config: ConfigLike | None = None  # if `value` is only the label of a mapping
 
 
-def plan_experiments(
-    study: StudyFile, add: Mapping[str, Any], registry: Registry
-) -> list[Experiment]:
+def plan_experiments(study: StudyFile, add: Mapping[str, Any]) -> list[Experiment]:
     with study.seed.blamed() as value:
         seed = whole_number(_unquoted(value), "The seed", 0, 2**63 - 1)
-    grids = {name: Grid(settings, registry) for name, settings in study.experiments.items()}
+    grids = {name: Grid(settings) for name, settings in study.experiments.items()}
     _extend(list(grids.values()), add)
     _narrow_compare(study, grids)
-    references = _references(study, grids, registry)
+    references = _references(study, grids)
     experiments: list[Experiment] = []
     for name, settings in study.experiments.items():
         allowance = MAX_RUNS - sum(experiment.size for experiment in experiments)
         experiments.append(
-            _experiment(
-                name, settings, grids[name], references.get(name), seed, allowance, registry
-            )
+            _experiment(name, settings, grids[name], references.get(name), seed, allowance)
         )
     return experiments
 
@@ -90,9 +86,7 @@ def _narrow_compare(study: StudyFile, grids: dict[str, Grid]) -> None:
             del settings.values["compare"]
 
 
-def _references(
-    study: StudyFile, grids: dict[str, Grid], registry: Registry
-) -> dict[str, Reference]:
+def _references(study: StudyFile, grids: dict[str, Grid]) -> dict[str, Reference]:
     """Each experiment's reference. As with `add`, it joins the grids that vary its key."""
     found = {}
     for name, settings in study.experiments.items():
@@ -101,9 +95,7 @@ def _references(
             continue
         sharing = [grids[k] for k, other in study.experiments.items() if other["against"] == given]
         with given.blamed() as value:
-            reference = _find_reference(
-                value, settings["compare"].value, [grids[name], *sharing], registry
-            )
+            reference = _find_reference(value, settings["compare"].value, [grids[name], *sharing])
         if reference.key in grids[name].axes or all(reference.key not in g.axes for g in sharing):
             found[name] = reference
     for name, (key, value, config) in found.items():
@@ -129,10 +121,10 @@ def _experiment(
     reference: Reference | None,
     seed: int,
     allowance: int,
-    registry: Registry,
 ) -> Experiment:
     with settings["suite"].blamed() as value:
-        suite: BaseSuite = registry.get("suite", "bbob" if value is None else value)
+        named = "bbob" if value is None else value.name if isinstance(value, BaseSuite) else value
+        suite: BaseSuite = current().get("suite", named)
     group, chosen = settings["group"], settings["functions"]
     with (chosen if group.value is None else group).blamed():
         functions = list(suite.select(groups=group.value, functions=chosen.value))
@@ -180,16 +172,16 @@ def _experiment(
         against=reference.value if reference else None,
         measure=measure,
         has_family=any(each in suite.families for each in functions),
-        citations=_citations(configurations, registry),
+        citations=_citations(configurations),
     )
     with settings["against"].blamed():
         if reference and reference.value not in experiment.compared():
             raise UsageError(f"No configuration of this grid can have {compare}={reference.value}.")
     with settings["analyses"].blamed() as value:
-        names = None if value is None else listed(value)
+        names = None if value is None else as_list(value)
         analyses = _choose_analyses(names, experiment, suite)
     may_grow = "verdicts" in analyses and not _has_sizes(settings)
-    growth = _growth(experiment, registry) if may_grow else []
+    growth = _growth(experiment) if may_grow else []
     return replace(experiment, analyses=analyses, growth=growth)
 
 
@@ -212,19 +204,19 @@ def _usual_blocks(
     return (f"1-{ENOUGH_BLOCKS}", 1) if suite.has_instances else ("1", ENOUGH_BLOCKS)
 
 
-def _growth(experiment: Experiment, registry: Registry) -> list[tuple[int, int]]:
+def _growth(experiment: Experiment) -> list[tuple[int, int]]:
     """The first and the most repeats in each dimension, if further runs would be cheap.
 
     The cost is counted and not timed, so that the results are the same on every machine. What a
     user's objective or plain-Python operator costs is not known, so those get no further runs.
     """
-    configs = [resolve(each.config, registry) for each in experiment.configurations]
+    configs = [resolve(each.config) for each in experiment.configurations]
     is_plain = any(
-        not each.compiled and registry.owner(each.kind, each.name) != BUILT_IN
+        not each.compiled and current().owner(each.kind, each.name) != BUILT_IN
         for config in configs
-        for each in operators_of(config, registry)
+        for each in operators_of(config)
     )
-    if is_plain or registry.owner("suite", experiment.suite) != BUILT_IN:
+    if is_plain or current().owner("suite", experiment.suite) != BUILT_IN:
         return []
     first, growth = experiment.repeats, []
     for dim in (each or 1 for each in experiment.dims):
@@ -235,8 +227,8 @@ def _growth(experiment: Experiment, registry: Registry) -> list[tuple[int, int]]
     return growth if any(most > first for _, most in growth) else []
 
 
-def _citations(configurations: list[Configuration], registry: Registry) -> dict[str, str]:
-    table = key_settings(registry)
+def _citations(configurations: list[Configuration]) -> dict[str, str]:
+    table = key_settings()
     pairs = {
         pair for each in configurations for pair in each.config.items() if isinstance(pair[1], str)
     }
@@ -245,7 +237,7 @@ def _citations(configurations: list[Configuration], registry: Registry) -> dict[
         f"{key}={name}": citation
         for key, name in sorted(pairs, key=str)
         if (key in table or split_key(key)[0]) and (kind := table[key].kind)
-        if registry.has(kind, name) and (citation := registry.get(kind, name).citation)
+        if current().has(kind, name) and (citation := current().get(kind, name).citation)
     }
 
 
@@ -268,7 +260,7 @@ def _check_size(configurations: int, problems: int, repeats: int, allowance: int
 def _whole_numbers(value: Any, what: str) -> list[Any]:
     """The numbers in a list or in text such as "1-5,8". The suite checks their range."""
     numbers: list[Any] = []
-    for item in [value] if isinstance(value, range) else listed(value):
+    for item in [value] if isinstance(value, range) else as_list(value):
         if ends := _RANGE.fullmatch(str(item)):
             item = range(int(ends[1]), int(ends[2]) + 1)
         elif isinstance(number := _unquoted(str(item)), int):
@@ -311,7 +303,7 @@ def _compared(value: Any, grid: Grid, reference: Reference | None) -> str:
     return grid.key(value)
 
 
-def _find_reference(given: Any, compare: Any, grids: list[Grid], registry: Registry) -> Reference:
+def _find_reference(given: Any, compare: Any, grids: list[Grid]) -> Reference:
     """`given` is KEY=VALUE, or a value: of a key that varies, else a preset or an operator."""
     if isinstance(given, Mapping):
         return Reference(BASE, grids[0].parsed(BASE, given), given)
@@ -325,7 +317,7 @@ def _find_reference(given: Any, compare: Any, grids: list[Grid], registry: Regis
         return _reference(grid, grid.key(compare), text)
     varied = sorted(dict.fromkeys(k for g in grids for k in g.axes), key=lambda k: k != "sdis")
     # A solver is a whole configuration. Another algorithm takes the place of the grid's own.
-    is_part = is_bare_algorithm(text, registry) and not registry.get("algorithm", text).is_solver
+    is_part = is_bare_algorithm(text) and not current().get("algorithm", text).is_solver
     keys = [*varied, *(k for g in grids for k in g.keys), *[BASE] * (not is_part), *OPERATOR_KINDS]
     readings = []
     for key in dict.fromkeys(keys):
@@ -337,9 +329,7 @@ def _find_reference(given: Any, compare: Any, grids: list[Grid], registry: Regis
         raise UsageError(f"Several keys of the grid take the value {text}. Say which: {spellings}.")
     if readings:
         return (held or readings)[0]
-    parameters = [
-        key_settings(registry)[key].parameter for key in varied or ["sdis"] if key != BASE
-    ]
+    parameters = [key_settings()[key].parameter for key in varied or ["sdis"] if key != BASE]
     names = [name for each in parameters if isinstance(each, Choice) for name in each.choices]
     names += [value for each in grids for key in each.axes for value in each.values(key)]
     raise unknown("reference", text, dict.fromkeys(names))
@@ -349,9 +339,9 @@ def _reference(grid: Grid, key: str, value: str) -> Reference:
     return Reference(key, grid.parsed(key, value))
 
 
-def short_digest(plan: SweepPlan, registry: Registry) -> str:
+def short_digest(plan: SweepPlan) -> str:
     """Tells different sweeps apart in their default names. More repeats leave it unchanged."""
-    parameters = {key: each.parameter for key, each in key_settings(registry).items()}
+    parameters = {key: each.parameter for key, each in key_settings().items()}
     choices = {key: each.choices for key, each in parameters.items() if isinstance(each, Choice)}
     named = naming_experiments(plan.experiments)
     designs = [(e.name, e.suite, e.functions, e.dims, e.instances, e.budget, e.seed) for e in named]

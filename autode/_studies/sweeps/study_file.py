@@ -3,46 +3,40 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from autode._errors import UsageError, unknown
 from autode._optimizers.config import ConfigLike
-from autode._problems.suite import Selection
+from autode._problems.suite import BaseSuite, Selection, as_list
 from autode._record import check_format_version, checked_name, match_keys, read_mapping, shipped
+from autode._studies.workplace import Workplace
 
-StudyLike = str | os.PathLike[str] | Mapping[str, Any]
 _ALTERNATIVE = {"group": "functions", "functions": "group"}
 ONLY_EXPERIMENT = "main"
 
 
-@dataclass(frozen=True, kw_only=True)
-class SweepOptions:
-    """The settings of an experiment, under their keys in a study file. None leaves one open."""
+@dataclass(frozen=True)
+class SweepOptions(Workplace):
+    """The arguments of `autode.sweep`, which has this signature. They replace what `study` says."""
 
-    suite: str | None = None
+    study: str | os.PathLike[str] | Mapping[str, Any] | None = None
+    _: KW_ONLY
+    grid: Mapping[str, Any] | None = None
+    add: Mapping[str, Any] | None = None
+    config: ConfigLike | Iterable[ConfigLike] | None = None
+    suite: str | BaseSuite | None = None
     group: Selection | None = None
     functions: Selection | None = None
     dim: Selection | None = None
     instances: Selection | None = None
     repeats: int | None = None
     budget: int | str | None = None
-    config: ConfigLike | Iterable[ConfigLike] | None = None
-    grid: Mapping[str, Any] | None = None
     analyses: str | Iterable[str] | None = None
     compare: str | None = None
     against: float | ConfigLike | None = None
     measure: str | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class SweepRequest:
-    """`options` replace what the `study` says."""
-
-    study: StudyLike | None = None
-    options: SweepOptions = SweepOptions()
-    add: Mapping[str, Any] | None = None
     experiments: str | Iterable[str] | None = None
     full: bool = False
     seed: int | None = None
@@ -51,11 +45,15 @@ class SweepRequest:
     @property
     def changes_the_study(self) -> bool:
         """If not, it extends the study's own folder, or judges that another way."""
-        given = {key for key, value in vars(self.options).items() if value is not None}
-        return bool(self.experiments or self.seed is not None or given - {"against", "measure"})
+        given = {key for key in (*SETTINGS, "seed") if getattr(self, key) is not None}
+        return bool(self.experiments or given - {"against", "measure"})
 
 
-SETTINGS = tuple(each.name for each in fields(SweepOptions))
+# Those that each experiment of a study file may set.
+SETTINGS = (
+    *("suite", "group", "functions", "dim", "instances", "repeats", "budget", "config", "grid"),
+    *("analyses", "compare", "against", "measure"),
+)
 _EXPERIMENT_KEYS = (*SETTINGS, "full")
 _STUDY_KEYS = ("format_version", "title", "description", "seed", "experiments", *_EXPERIMENT_KEYS)
 
@@ -113,17 +111,9 @@ def shipped_studies() -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped("studies").glob("*.yaml"))}
 
 
-def listed(value: Any) -> list[Any]:
-    """The items of a list, of text with commas, or of a single value."""
-    if isinstance(value, str):
-        return [item.strip() for item in value.split(",") if item.strip()]
-    many = isinstance(value, Iterable) and not isinstance(value, Mapping)
-    return list(value) if many else [value]
-
-
-def read_study(request: SweepRequest) -> StudyFile:
+def read_study(options: SweepOptions) -> StudyFile:
     """Layers, weakest first: the file's top, the experiment, their `full` blocks, the options."""
-    study, full, only = request.study, request.full, request.experiments
+    study, full, only = options.study, options.full, options.experiments
     path = None if study is None or isinstance(study, Mapping) else _locate(study)
     source = f"study file {path}" if path else "the study" if study else ""
     content = read_mapping(path, "study") if path else study or {}
@@ -144,13 +134,13 @@ def read_study(request: SweepRequest) -> StudyFile:
         if full:
             settings.update(shared_full, source, "full.")
             settings.update(own_full, source, prefix + "full.")
-        settings.update(vars(request.options), "")
+        settings.update(vars(options), "")
     if full and not has_full:
         raise UsageError(
             f"--full needs a study file with a `full` block, and {source or 'this sweep'} has "
             "none. Add one, or leave the option out."
         )
-    chosen = [str(name) for name in listed(only)] if only else list(experiments)
+    chosen = [str(name) for name in as_list(only)] if only else list(experiments)
     if strangers := [name for name in chosen if name not in experiments]:
         raise unknown("experiment", strangers[0], experiments)
     return StudyFile(
@@ -158,8 +148,8 @@ def read_study(request: SweepRequest) -> StudyFile:
         str(top["title"]) if top.get("title") else None,
         str(top.get("description") or "").strip(),
         Given(top.get("seed", 0), f"{source}, key 'seed'")
-        if request.seed is None
-        else Given(request.seed),
+        if options.seed is None
+        else Given(options.seed),
         {name: experiments[name] for name in chosen},
     )
 

@@ -65,7 +65,7 @@ class BlockRunner:
         self._stage = ""
         self._pilots: set[str] = set()
         self._default_on = cache(self._new_default)
-        self.crashes: dict[str, dict[str, str]] = {}  # by the stage's title, then by the task
+        self.crashes: dict[str, list[str]] = {}  # tracebacks, by the title of their stage
 
     @cached_property
     def untuned(self) -> UntunedDefault:
@@ -176,9 +176,7 @@ class BlockRunner:
         for key, outcome in stream:
             outcomes[key] = outcome
             if outcome.crash:
-                task = f"{journal}/{key}"
-                if not any(task in each for each in self.crashes.values()):
-                    self.crashes.setdefault(self._stage, {})[task] = outcome.crash
+                self.crashes.setdefault(self._stage, []).append(outcome.crash)
             if len(outcomes) < len(tasks) and time.monotonic() > self.deadline:
                 raise OutOfTimeError
         return outcomes
@@ -211,13 +209,9 @@ def offers_all(plan: TuningPlan) -> bool:
 
 def pilot_tasks(plan: TuningPlan, test_blocks: int, folder: StudyFolder | None) -> dict[str, Task]:
     """The runs that fix a reference for each problem with no known optimum, by their keys."""
-    blocks = USUAL_BLOCKS.copy()
-    blocks["test"] = test_blocks
-    suite, configs, tasks = (
-        current().get("suite", plan.suite),
-        [resolve(each) for each in _PILOTS],
-        {},
-    )
+    blocks: dict[Split, int] = {**USUAL_BLOCKS, "test": test_blocks}
+    suite, tasks = current().get("suite", plan.suite), {}
+    configs = [resolve(each) for each in _PILOTS]
     # Other algorithms would beat DE alone by far, and from there on getting closer counts little.
     if offers_all(plan) and (folder is None or compat.has_default_pilot(folder.format_version)):
         configs.append({"preset": DEFAULT})

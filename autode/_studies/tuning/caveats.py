@@ -58,10 +58,10 @@ def of_failures(plan: TuningPlan, runs: Collection[RecordedRun]) -> Iterator[str
         )
 
 
-def of_crashes(trials: Sequence[str], stages: Mapping[str, Mapping[str, str]]) -> Iterator[str]:
+def of_crashes(trials: Sequence[str], stages: Mapping[str, list[str]]) -> Iterator[str]:
     """`trials` are the search's tracebacks, and `stages` the others, by the title of their bar."""
     places = {"the search": trials} | {
-        f"the {title if title.startswith('SDIS') else title.lower()}": list(each.values())
+        f"the {title if title.startswith('SDIS') else title.lower()}": each
         for title, each in stages.items()
     }
     if counts := [f"{len(each)} in {place}" for place, each in places.items() if each]:

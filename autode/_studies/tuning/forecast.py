@@ -15,8 +15,7 @@ from autode._record.references import PILOT_JOURNAL
 from autode._record.runs import FunctionId
 from autode._record.tuning import TRIAL_JOURNAL, TuningPlan
 from autode._studies.tuning.block_runner import pilot_tasks
-from autode._studies.tuning.effort import Effort
-from autode._studies.tuning.phases import FURTHER_SHARE
+from autode._studies.tuning.phases import FURTHER_SHARE, Effort
 from autode._studies.tuning.request import PlannedStudy
 from autode._studies.workplace import Workplace, duration, run_seconds
 

@@ -39,8 +39,12 @@ from autode._studies.space.loading import (
     parse_fixes,
 )
 from autode._studies.suite_key import SuiteKey
-from autode._studies.tuning.effort import LEAST_TEST_BLOCKS, MOST_TEST_BLOCKS, Effort
-from autode._studies.tuning.phases import optional_phases
+from autode._studies.tuning.phases import (
+    LEAST_TEST_BLOCKS,
+    MOST_TEST_BLOCKS,
+    Effort,
+    optional_phases,
+)
 from autode._studies.tuning.starts import given_starts
 from autode._studies.workplace import Workplace
 
@@ -85,8 +89,6 @@ class TuneOptions(Workplace):
     seed: int = 0
     repeats: int = 1
     in_flight: int | None = None
-    name: str | None = None
-    plugin_dir: str | os.PathLike[str] | None = None
 
 
 def read_effort(options: TuneOptions) -> Effort:

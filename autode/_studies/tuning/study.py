@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import time
 from collections import Counter
 from dataclasses import replace
@@ -10,10 +11,11 @@ import pandas as pd
 
 from autode._errors import OperatorError
 from autode._optimizers.config import Config, settings
+from autode._plugins.declarations import Operator
 from autode._plugins.registry import current
 from autode._progress import progress_bar
 from autode._record import FORMAT_VERSION, sorted_digest, write_json, write_table
-from autode._record.compat.searches import earlier_search
+from autode._record.compat.tuning import earlier_search
 from autode._record.reading import TuningRecord
 from autode._record.runs import last_line, undercut_warnings
 from autode._record.stored import JsonObject
@@ -34,9 +36,8 @@ from autode._record.tuning import (
 from autode._studies.tuning import smac_driver
 from autode._studies.tuning.block_runner import BlockRunner
 from autode._studies.tuning.caveats import of_crashes, of_failures, of_short_lists
-from autode._studies.tuning.effort import Effort
 from autode._studies.tuning.importance import importance
-from autode._studies.tuning.phases import Assessment, AssessmentSizes, SummaryFields
+from autode._studies.tuning.phases import Assessment, AssessmentSizes, Effort, SummaryFields
 from autode._studies.tuning.phases.starts import race_the_default
 from autode._studies.tuning.search import CAPPING, ConfigurationSearch
 
@@ -163,8 +164,18 @@ def operator_notes(config: Config) -> dict[str, OperatorNote]:
         if (kind := settings()[key].kind) and name != "none" and current().has(kind, name)
     }
     return {
-        k: OperatorNote(formula=op.formula, citation=op.citation) for k, op in operators.items()
+        k: OperatorNote(formula=_in_full(op), citation=op.citation) for k, op in operators.items()
     }
+
+
+def _in_full(operator: Operator) -> str:
+    """Its formula, with those of the mutations or adaptations that it names, as L-SHADE's SHADE."""
+    others = current().all(operator.kind) if operator.kind in ("mutation", "adaptation") else []
+    named = [operator]
+    for each in named:  # grows
+        words = re.findall(r"[\w/-]+", each.formula)
+        named += [other for other in others if other.name in words and other not in named]
+    return "; ".join([operator.formula, *(f"{op.name} means ({op.formula})" for op in named[1:])])
 
 
 def _of_the_search(runner: BlockRunner, search: ConfigurationSearch) -> SummaryFields:

@@ -4,14 +4,11 @@ import pytest
 
 from autode import UsageError
 from autode._api.sweeps import plan_sweep
-from autode._studies.sweeps.study_file import SweepOptions, SweepRequest, shipped_studies
+from autode._studies.sweeps.study_file import SweepOptions, shipped_studies
 
 
-def experiments(study=None, *, add=None, full=False, only=None, **options):
-    request = SweepRequest(
-        study=study, options=SweepOptions(**options), add=add, full=full, experiments=only
-    )
-    return plan_sweep(request)[0].experiments
+def experiments(study=None, *, only=None, **options):
+    return plan_sweep(SweepOptions(study, experiments=only, **options))[0].experiments
 
 
 def values(experiment, key):
@@ -223,10 +220,10 @@ def test_bad_options_exit_2_before_any_work(cli, tmp_path, arguments, message):
     ],
 )
 def test_all_keeps_the_folder_that_release_1_0_0_gave_it(key, name, registry):
-    assert plan_sweep(SweepRequest(options=SweepOptions(grid={key: "all"})))[1] == name
+    assert plan_sweep(SweepOptions(grid={key: "all"}))[1] == name
 
 
 def test_a_command_of_release_1_0_0_keeps_its_folder_though_the_study_has_grown(registry):
-    plan, name = plan_sweep(SweepRequest(study="boks", options=SweepOptions(compare="sdis")))
+    plan, name = plan_sweep(SweepOptions("boks", compare="sdis"))
     assert name == "boks-8df31d"
     assert [each.compare for each in plan.experiments] == ["sdis", "crossover", "crossover"]

@@ -1,4 +1,4 @@
-"""The assessment that follows the search. Each module of this package is one of its phases.
+"""The assessment that follows the search, and its size. Each module of this package is a phase.
 
 A module defines `PHASE`, and is found by that alone. Phases choose on the selection blocks and
 report on the test blocks. They load before SMAC does, so they must not import it at their top.
@@ -6,20 +6,23 @@ report on the test blocks. They load before SMAC does, so they must not import i
 
 import math
 import pkgutil
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from autode._optimizers.config import Config, operators_of, resolve
-from autode._record.compat.searches import earlier_winner
-from autode._record.scores import ENOUGH_BLOCKS, Sample
+from autode._record.compat.tuning import earlier_winner
+from autode._record.scores import ENOUGH_BLOCKS, Sample, enough_blocks
 from autode._record.tuning import DEFAULT, Raced, TuningPlan
 from autode._studies.tuning.block_runner import BlockRunner, OutOfTimeError
 
 if TYPE_CHECKING:
     from autode._studies.tuning.search import ConfigurationSearch
+
+LEAST_TEST_BLOCKS, MOST_TEST_BLOCKS = 3, 1000
+_PATH_BLOCKS = 4
 
 # Further runs may spend this share of the evaluations that the search spent. A built-in suite's are
 # cheap, so there they may spend a multiple of them, up to a number that takes about half a minute.
@@ -153,3 +156,47 @@ class Assessment:
             selection_blocks=self._blocks_of(sample),
             cost=None if sample.crash else self.goal.costs(sample.runs)[0],
         )
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What the user allows one study."""
+
+    trials: float
+    search_seconds: float
+    total_seconds: float  # for the whole command
+    baselines: dict[str, Config]
+    test_blocks: int | None = None
+    skip: frozenset[str] = frozenset()
+
+    def sizes(self, plan: TuningPlan, trials: float) -> AssessmentSizes:
+        """A short search is not worth a long assessment, least of all on costly objectives."""
+        enough = enough_blocks(plan.runs_a_block)
+        if trials < 200:
+            counts = 3, 8, ENOUGH_BLOCKS if plan.has_own_suite else enough
+        else:
+            finalists, selection = (5, 16) if trials < 1500 else (8, 30)
+            # Single runs differ so much that so few would choose the winner by luck.
+            counts = finalists, selection * (2 if plan.runs_a_block == 1 else 1), max(30, enough)
+        rivals = len({*self.baselines, DEFAULT} if plan.has_own_suite else self.baselines)
+        # A list has no further instances, and more seeds on the same ones would decide nothing.
+        further = (
+            trials >= 200 and math.isinf(self.total_seconds) and not any(plan.families.values())
+        )
+        sizes = AssessmentSizes(*counts, _PATH_BLOCKS, rivals, self.skip, further)
+        return sizes.with_test(self.test_blocks) if self.test_blocks else sizes
+
+    def sizes_within(self, plan: TuningPlan, trials: float, blocks: float) -> AssessmentSizes:
+        """The largest assessment that runs at most `blocks` blocks, or else the smallest."""
+        ladder = list(_and_smaller(self.sizes(plan, trials)))
+        return next((each for each in ladder if each.blocks(plan) <= blocks), ladder[-1])
+
+
+def _and_smaller(sizes: AssessmentSizes) -> Iterator[AssessmentSizes]:
+    """First the test blocks get fewer, and then the optional phases go, from the last."""
+    optional = optional_phases()
+    yield sizes
+    for kept in range(len(optional), -1, -1):
+        counts = (20, 10) if kept == len(optional) else (10, 5)
+        yield from (sizes.with_test(min(count, sizes.test), optional[kept:]) for count in counts)
+    yield sizes.with_test(min(LEAST_TEST_BLOCKS, sizes.test), optional)
