@@ -77,13 +77,9 @@ def held_out(count, dims):
 
 
 def our_curves(panel, name, budget):
-    rows, config = [], config_of(name)
-    for seed, case in enumerate(panel.cases):
-        problem = case.problem()
-        trace = autode.run(problem, config, budget=f"{budget}n", seed=seed).trace
-        times = np.round(shares_for(budget) * budget * problem.dim)
-        rows.append(np.r_[np.inf, trace[:, 1]][np.searchsorted(trace[:, 0], times, side="right")])
-    return np.array(rows)
+    config, problems = config_of(name), (case.problem() for case in panel.cases)
+    runs = [autode.run(p, config, budget=f"{budget}n", seed=k) for k, p in enumerate(problems)]
+    return panel.values([run.trace for run in runs], budget * shares_for(budget))
 
 
 def show_scores(panel, curves, budget, least):

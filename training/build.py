@@ -2,9 +2,9 @@
 
 python -m training.build
 
-It takes about half an hour of processor time, and keeps its runs in runs/training, so that it can
-be interrupted. Delete that folder after changing an operator. docs/reference/default.md has the
-method.
+It takes about an hour of processor time, and keeps its runs in runs/training, so that it can be
+interrupted. Delete that folder after changing an operator, a weight or the builder.
+docs/reference/default.md has the method.
 """
 
 import argparse
@@ -18,16 +18,22 @@ import numpy as np
 from autode._optimizers.config import presets
 from autode._record import FORMAT_VERSION
 from training import candidates, noise, parameters, starts
-from training.candidates import IPOP, MODEL, QUASI_NEWTON
+from training.candidates import IPOP, QUASI_NEWTON
 from training.suite import Case
-from training.tables import Panel, cases, scale_of, shares_for, table_of
+from training.tables import Panel, cases, kept, scale_of, shares_for, table_of
 
 COMMAND = "python -m training.build"
 BATCH_SIZE = 16
 SLICE_COST = 0.0015  # what a slice must add to the score
+CONTENDERS, CHANGES = 3, 5000  # schedules for each class, and the changes that are tried on each
 COSTLY = 300  # evaluations a variable, up to which an objective is taken to cost more than a model
 # The budgets at which refinements are raced. A budget that is not raced follows the one below it.
-RACED = (300, 500, 1000)
+RACED = (300, 1000)
+TUNED_AT = 1000
+TUNED = (
+    *("population_size", "restart_growth", "restart_gap", "restart_diversity"),
+    *(f"cma-es.{key}" for key in ("first_step", "parents", "learning_rate", "damping", "penalty")),
+)
 
 
 class Ground(NamedTuple):
@@ -65,7 +71,7 @@ INTEGERS = Ground((2, 4, 6, 10, 20), 15, 40, 3000, "integers")
 _UP_TO_1450 = {60: 40, 170: 100, 550: 300, 1450: 1000}
 # The most variables, the ground and the budgets. A problem gets the first class that admits it.
 CLASSES = (
-    (12, BATCHED, {100: 60, 550: 200, 1450: 1000}),
+    (12, BATCHED, {100: 60, 550: 200}),
     (34, INTEGERS, {170: 100, 1450: 1000, None: 3000}),
     (3, TINY, _UP_TO_1450 | {4500: 2000, None: 10_000}),
     (9, SMALL, _UP_TO_1450 | {4500: 2000, None: 10_000}),
@@ -77,87 +83,93 @@ CLASSES = (
 
 
 def tuned_pool(rng):
-    """Every candidate. The numbers of three algorithms are tuned first, each beside another."""
+    """Every candidate. CMA-ES's numbers are tuned first, for what it adds to the local searches."""
     pool, panel = candidates.untuned(), SMALL.panel()
-
-    def tuned(name, partner, budget, names):
-        keys, scale = pool[name].keys, scale_of(panel, pool.values(), budget)
-        names = [key for key in keys if key.rpartition(".")[2] in names.split()]
-        return parameters.tuned(panel, scale, keys, names, budget, pool[partner], rng)
-
-    of_cma = "population_size first_step parents learning_rate damping penalty"
-    cma = tuned(IPOP, QUASI_NEWTON, 1000, f"{of_cma} restart_growth restart_gap restart_diversity")
-    descent = tuned(QUASI_NEWTON, IPOP, 300, "samples hops gap")
-    model = tuned(MODEL, IPOP, 60, "first_step samples")
-    return pool | candidates.variants(cma, descent, model)
+    scale = scale_of(panel, pool.values(), TUNED_AT)
+    cma = parameters.tuned(panel, scale, pool[IPOP].keys, TUNED, TUNED_AT, pool[QUASI_NEWTON], rng)
+    return pool | candidates.variants(cma)
 
 
-def stretched(slices, pool):
+def stretched(slices):
     """A slice may go on for a while if it gains quickly."""
-    return [
-        each if "starts" in pool[each["run"]].keys else each | {"stretch": 1.5} for each in slices
-    ]
+    return [each | {"stretch": 1.5} for each in slices]
 
 
-def polished(slices, pool):
+def polished(slices):
     """The others give up a little, for a last slice that begins at their best point."""
     rest = [each | {"evaluations": 0.97 * each["evaluations"]} for each in slices]
     return [*rest, {"run": QUASI_NEWTON, "begin": "best", "evaluations": 0.03}]
 
 
-def raced(panel, scale, slices, pool, budget):
-    """The refinements that help in real runs. A table cannot tell, as they tie slices together."""
+class Race:
+    """Schedules for one budget, from the table and in real runs."""
 
-    def score(slices):
-        keys = [pool[each["run"]].keys | without_name(each) for each in slices]
+    def __init__(self, ground, pool, budget):
+        self.panel, self.pool, self.budget = ground.panel(), ground.offer(pool), budget
+        self.scale = scale_of(self.panel, self.pool.values(), budget)
+        if budget > COSTLY:
+            self.pool = {k: each for k, each in self.pool.items() if candidates.is_quick(each)}
+
+    def contenders(self):
+        """The table has one run on each problem, so its favourite may owe something to luck."""
+
+        def built():
+            table = table_of(self.panel, self.scale, self.pool, self.budget)
+            return [table.build(SLICE_COST, CHANGES, seed) for seed in range(CONTENDERS)]
+
+        label = json.dumps([self.pool, self.budget, self.panel.cases, self.panel.batch_size])
+        for schedule in kept("schedules", label, built):
+            yield [
+                {"run": name, "evaluations": share} | ({"probation": part} if part < 1 else {})
+                for name, share, part in schedule
+            ]
+
+    def score(self, slices):
+        keys = [self.pool[each["run"]].keys | each for each in slices]
+        keys = [{key: value for key, value in each.items() if key != "run"} for each in keys]
         keys[-1].pop("starts", None)
-        shares = shares_for(budget)
-        values = panel.values(panel.traces(keys, budget, seed=0), budget * shares)
-        return scale.scores(values, shares) @ scale.weights
+        shares, traces = shares_for(self.budget), self.panel.traces(keys, self.budget, seed=0)
+        scores = self.scale.scores(self.panel.values(traces, self.budget * shares), shares)
+        return scores @ self.scale.weights
 
-    kept, best = [], score(slices)
-    for refinement in (stretched, polished):
-        rival = score(refinement(slices, pool))
-        print(f"  {refinement.__name__} changes {best:.3f} by {rival - best:+.4f}", flush=True)
-        if rival > best:
-            kept, best, slices = [*kept, refinement], rival, refinement(slices, pool)
-    return kept
-
-
-def without_name(each):
-    return {key: value for key, value in each.items() if key != "run"}
-
-
-def built_slices(ground, pool, budget):
-    """The table's schedule, and the scale on which to race it."""
-    is_costly = budget <= COSTLY or ground.kind == "batched"
-    offered = {name: each for name, each in pool.items() if is_costly or candidates.is_quick(each)}
-    scale = scale_of(ground.panel(), pool.values(), budget)
-    return scale, [
-        {"run": name, "evaluations": share} | ({"probation": probation} if probation < 1 else {})
-        for name, share, probation in table_of(ground.panel(), scale, offered, budget).build(
-            SLICE_COST
-        )
-    ]
+    def helpful(self, slices):
+        """The refinements that help. A table cannot tell, as they tie slices together."""
+        for refinement in (stretched, polished):
+            if self.score(refinement(slices)) > self.score(slices):
+                slices = refinement(slices)
+                yield refinement
 
 
 def classes_of(pool, rows=CLASSES):
     refinements = []
     for most_dim, ground, budgets in rows:
-        offered = ground.offer(pool)
         refinements = refinements if min(budgets.values()) > max(RACED) else []
         for most, budget in budgets.items():
-            scale, slices = built_slices(ground, offered, budget)
+            race = Race(ground, pool, budget)
+            slices = max(race.contenders(), key=race.score)
             if budget in RACED:
-                refinements = raced(ground.panel(), scale, slices, offered, budget)
+                refinements = list(race.helpful(slices))
             for refinement in refinements:
-                slices = refinement(slices, offered)
+                slices = refinement(slices)
             slices = [
                 each | {"evaluations": float(f"{each['evaluations']:.3g}")} for each in slices
             ]
             words = "; ".join(" ".join(map(str, each.values())) for each in slices)
             print(f"{ground.kind}, n up to {most_dim}, {budget}n: {words}", flush=True)
             yield {"kind": ground.kind, "most_dim": most_dim, "most_budget": most, "slices": slices}
+
+
+def opened_for_workers(classes):
+    """Whoever has many workers waits for each round. So long runs begin as short ones do."""
+    most_dim, _, budgets = CLASSES[0]
+    for entry in classes:
+        most = entry["most_budget"]
+        if (entry["kind"], entry["most_dim"]) == ("plain", 9) and (most or 10_000) > max(budgets):
+            share = round(COSTLY / (most or 10_000), 2)
+            slices = [{"run": candidates.MODEL, "evaluations": share, "starts": 1}]
+            for each in entry["slices"]:
+                slices.append(each | {"evaluations": round((1 - share) * each["evaluations"], 4)})
+            yield entry | {"kind": "batched", "most_dim": most_dim, "slices": slices}
 
 
 def main():
@@ -167,6 +179,7 @@ def main():
     options = parser.parse_args()
     pool = tuned_pool(np.random.default_rng(options.seed))
     classes = list(classes_of(pool))
+    classes += list(opened_for_workers(classes))
     for most_dim, ground in ((9, SMALL), (None, MEDIUM)):
         classes += noise.classes(ground.panel(), ground.offer(pool), most_dim)
     used = {each["run"] for entry in classes for each in entry["slices"]}

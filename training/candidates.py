@@ -60,44 +60,44 @@ def complete(keys, lengths, **of_slice):
     return Candidate(resolve(keys) | of_slice, lengths)
 
 
+def _descent(**params):
+    name = "robust-quasi-newton"
+    return {"algorithm": name} | {f"{name}.{key}": value for key, value in params.items()}
+
+
 def untuned():
-    """The candidates as they are published or shipped, by a name that reads in a sentence."""
+    """The candidates that are written down, by a name that reads in a sentence."""
+    central, model = _descent(start="middle", samples=1), {"algorithm": "surrogate-cma-es"}
+    ipop = {"preset": "ipop-cma-es"}
     return {
-        QUASI_NEWTON: complete({"algorithm": "robust-quasi-newton"}, (3000,)),
-        MODEL: complete({"algorithm": "surrogate-cma-es"}, (150,)),
-        IPOP: complete({"preset": "ipop-cma-es"}, (4000,)),
+        "a line search": complete({"algorithm": "line-search"}, (300,), starts=1),
+        QUASI_NEWTON: complete(_descent(), (3000,)),
+        "one quasi-Newton search from the middle": complete(central, (300,), starts=1),
+        "quasi-Newton searches from the middle": complete(central, (300,)),
+        "hasty quasi-Newton searches": complete(_descent(samples=3, gap=0.5), (1000,)),
+        "quasi-Newton searches over four decades": complete(_descent(), (1000,), warp=4),
+        MODEL: complete(model, (150,)),
+        IPOP: complete(ipop, (4000,)),
+        "IPOP-CMA-ES with a short first step": complete(ipop | {"cma-es.first_step": 0.02}, (100,)),
         **{name: complete(keys, (2000,)) for name, keys in RESTARTING_DE.items()},
         **{name: complete(keys, PLANNED) for name, keys in SHRINKING_DE.items()},
     }
 
 
-def variants(cma, descent, model):
-    """Further candidates, from the tuned keys of `IPOP`, `QUASI_NEWTON` and `MODEL`."""
-
-    def larger(times):
-        factor, unit = re.fullmatch(r"([\d.]+)(.+)", cma["population_size"]).groups()
-        return cma | {"population_size": f"{times * float(factor):.3g}{unit}"}
-
-    def changed(**params):
-        return descent | {f"robust-quasi-newton.{key}": value for key, value in params.items()}
-
-    central, first_step = changed(start="middle", samples=1), {"cma-es.first_step": 0.02}
+def variants(cma):
+    """Further candidates, from the tuned keys of IPOP-CMA-ES."""
+    factor, unit = re.fullmatch(r"([\d.]+)(.+)", cma["population_size"]).groups()
+    small, larger, large = (
+        cma | {"population_size": f"{k * float(factor):.3g}{unit}"} for k in (0.7, 2, 4)
+    )
     return {
-        QUASI_NEWTON: complete(descent, (3000,)),
-        MODEL: complete(model, (150,)),
-        "a line search": complete({"algorithm": "line-search"}, (300,), starts=1),
-        "one quasi-Newton search from the middle": complete(central, (300,), starts=1),
-        "quasi-Newton searches from the middle": complete(central, (300,)),
-        "hasty quasi-Newton searches": complete(changed(samples=3, gap=0.5), (1000,)),
-        "quasi-Newton searches over four decades": complete(descent, (1000,), warp=4),
-        "one CMA-ES with a model": complete(model, (150,), starts=1),
-        "one CMA-ES": complete(cma, (1000,), starts=1),
-        "tuned IPOP-CMA-ES": complete(cma, (4000,)),
-        "a larger IPOP-CMA-ES": complete(larger(2), (4000,)),
-        "a large IPOP-CMA-ES": complete(larger(4), (4000,)),
+        "one small CMA-ES": complete(small, (1000,), starts=1),
+        "a small IPOP-CMA-ES": complete(small, (4000,)),
+        "a tuned IPOP-CMA-ES": complete(cma, (4000,)),
+        "a larger IPOP-CMA-ES": complete(larger, (4000,)),
+        "a large IPOP-CMA-ES": complete(large, (4000,)),
         "BIPOP-CMA-ES": complete(cma | {"restart": "bipop"}, (4000,)),
         "IPOP-CMA-ES over two decades": complete(cma, (2000,), warp=2),
-        "IPOP-CMA-ES with a short first step": complete(untuned()[IPOP].keys | first_step, (100,)),
     }
 
 
@@ -138,7 +138,10 @@ def for_noise():
     return {
         "CMA-ES for noise": resolve(adaptive),
         "a large CMA-ES for noise": resolve(adaptive | {"population_size": "3(4+3ln(n))"}),
-        "CMA-ES for noise over a decade": resolve(adaptive) | {"warp": 1},
+        "a very large CMA-ES for noise": resolve(adaptive | {"population_size": "8(4+3ln(n))"}),
+        "a patient CMA-ES for noise": resolve(
+            adaptive | {"population_size": "3(4+3ln(n))", "cma-es.rates": "adaptive"}
+        ),
     }
 
 

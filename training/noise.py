@@ -12,7 +12,8 @@ import autode
 from training import candidates
 from training.tables import kept, scale_of
 
-BUDGETS = {300: 100, None: 1000}  # the most evaluations a variable, and the number trained with
+# The most evaluations for each variable, and the number that is trained with.
+BUDGETS = {200: 100, 800: 300, None: 1000}
 _EVERY = 4  # these runs go through Python, so they take only a part of a panel
 
 

@@ -14,10 +14,10 @@ from autode._optimizers.config import settings
 from autode.plugins import Integer
 from training.tables import each_of, kept, shares_for
 
-_ROUNDS, _RUNS = 3, 4  # and so many runs on each problem in a round
-_REACH = 0.15  # of a number's range: how far it is changed in a run, and moved in a round at most
+_ROUNDS, _RUNS = 4, 28  # and so many runs on each problem in a round
+_REACH = 0.2  # of a number's range: how far it is changed in a run, and moved in a round at most
 _POPULATION_REACH = 1.3
-_CAUTION = 4  # the standard errors that a slope must have for a whole move
+_CAUTION = 3  # the standard errors that a slope must have for a whole move
 
 
 def _moved(keys, names, moves):

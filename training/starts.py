@@ -47,4 +47,10 @@ def chosen(panel, pool):
     leaders = list(_leaders(benchmark, long_runs, _USUAL_BUDGET))
     for budget in _OTHER_BUDGETS:
         leaders += _leaders(panel, pool, budget)
-    return {name: (long_runs | pool)[name].keys for name in dict.fromkeys(leaders)}
+    known = {name: each.keys for name, each in (long_runs | pool).items()}
+    # A challenger mostly keeps its parent's SDIS, so every DE's SDIS is among the starts.
+    for name, keys in known.items():
+        rivals = (known[each] for each in leaders if known[each]["algorithm"] == "de")
+        if keys["algorithm"] == "de" and all(each["sdis"] != keys["sdis"] for each in rivals):
+            leaders.append(name)
+    return {name: known[name] for name in dict.fromkeys(leaders)}

@@ -24,10 +24,10 @@ THREADS = ThreadPoolExecutor(os.cpu_count())  # the compiled loop releases the i
 # How much each kind of problem counts, and how much of that goes to its curve, not its last value.
 KINDS = {
     "bbob": (0.2, 0.9),
-    "ma-bbob": (0.3, 0.9),
+    "ma-bbob": (0.45, 0.9),
     "stepped": (0.15, 0.5),
-    "cec2022": (0.06, 0.0),
-    "cec2014": (0.4, 0.0),
+    "cec2022": (0.15, 0.0),
+    "cec2014": (0.7, 0.0),
     "fits": (0.24, 0.4),
     "designs": (0.3, 0.4),
 }
@@ -143,6 +143,9 @@ class Scale:
         self.rivals = np.sort(self.errors(ends), axis=1)
         weight, by_curve = np.array([KINDS[kind] for kind in self.kinds]).T
         weight /= np.maximum((self.kinds == kinds).sum(axis=1), _FULL_COUNT)
+        # Few fits have many variables. There the designs speak for all applied problems.
+        lacking = KINDS["fits"][0] - weight[self.kinds == "fits"].sum()
+        weight[self.kinds == "designs"] *= 1 + lacking / KINDS["designs"][0]
         self.weights = weight / weight.sum()
         self.by_curve = np.minimum(by_curve, 0.3) if budget <= SHORT else by_curve
 

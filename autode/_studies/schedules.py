@@ -4,17 +4,21 @@ A schedule runs one candidate after another. If each starts afresh, the schedule
 time is the best of what its slices have reached, which can be read from the candidates' own runs.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+import random
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 _STEPS_PER_DOUBLING = 4
-_MOST_SLICES = 8
+_MOST_SLICES, _MOST_KNOWN = 8, 1000
+_TOLERANCES = (0.004, 0.0001)  # the harm that a change may typically do, at first and at last
 _STEPS_BACK = np.array([40, 32, 24, 20, 16, 12, 8, 6, 4, 2, 1, 0])
 MOMENTS = 2.0 ** (-_STEPS_BACK / _STEPS_PER_DOUBLING)
 """The parts of a run's length after which it is read."""
+_SPANS = np.diff(np.r_[0, (MOMENTS[:-1] + MOMENTS[1:]) / 2, 1])  # that the moments stand for
 _PROBATIONS = (1.0, 0.25, 0.125, 0.0625)  # each is one of the moments
 
 Curves = np.ndarray
@@ -86,13 +90,14 @@ class RunTable:
             # What earlier slices have left is divided among the later ones by their shares.
             lengths = turn.share * (1 - spent) / (1 - sum(each.share for each in schedule[:-1]))
             curves = np.maximum(self._runs(turn.candidate, lengths), best[:, np.newaxis])
-            review = np.searchsorted(MOMENTS, turn.probation)
-            is_cut = curves[:, review] <= best + 1e-6
-            curves[is_cut, review:] = curves[is_cut, review, np.newaxis]
-            used, last = lengths * np.where(is_cut, turn.probation, 1), curves[:, -1]
-            used = np.minimum(used, self.ends.get(turn.candidate, 1))
-            own = MOMENTS[0] * curves[:, 0] + np.trapezoid(curves, MOMENTS)
-            area = area + lengths * own - (lengths - used) * last
+            used = np.minimum(lengths, self.ends.get(turn.candidate, 1))
+            if turn.probation < 1:
+                review = np.searchsorted(MOMENTS, turn.probation)
+                is_cut = curves[:, review] <= best + 1e-6
+                curves[is_cut] = best[is_cut, np.newaxis]
+                used[is_cut] = np.minimum(used, turn.probation * lengths)[is_cut]
+            mean, last = np.einsum("ij,j", curves, _SPANS), curves[:, -1]  # BLAS's sums would vary
+            area = area + lengths * mean - (lengths - used) * last
             self._known[schedule] = _Progress(spent + used, area, last)
         return self._known[schedule]
 
@@ -108,41 +113,44 @@ class RunTable:
         scores = [self.score(schedule[:count]) for count in range(len(schedule) + 1)]
         return np.diff(scores).tolist()
 
-    def build(self, slice_cost: float = 0.002) -> Schedule:
-        """The best schedule that was found. A slice must add `slice_cost` to earn its place."""
-        alone = max(((Turn(name),) for name in self.candidates), key=self.score)
-        if not self.score(alone):
+    def build(self, slice_cost: float = 0.002, changes: int = 2000, seed: int = 0) -> Schedule:
+        """The best schedule that was found. A slice must add `slice_cost` to earn its place.
+
+        The greedy schedule is improved by so many random changes. At first a change is also kept
+        if it does a little harm, since a slice and a probation may pay only together.
+        """
+        least = min(4 * self.shares[0], 0.25)  # the grid cannot follow a shorter slice's course
+        most = {name: float(each.max()) for name, each in self.ends.items()}
+
+        def judged(turns: Schedule) -> tuple[float, Schedule]:
+            held = [t._replace(share=min(t.share, most.get(t.candidate, 1))) for t in turns]
+            schedule = _shared_out(held)
+            if len(schedule) > _MOST_SLICES or min(each.share for each in schedule) < least:
+                return 0.0, schedule
+            if len(self._known) > _MOST_KNOWN:
+                self._known.clear()
+            parts = sum(1 if each.probation == 1 else 1.5 for each in schedule)
+            return self.score(schedule) - slice_cost * parts, schedule
+
+        rng, names = random.Random(seed), list(self.candidates)
+        best = max(judged((Turn(name),)) for name in names)
+        if not self.score(best[1]):
             return ()
-        return max(self._improved(start, slice_cost) for start in (self._greedy(), alone))[1]
+        best = score, now = max(best, judged(self._greedy()))
+        for step, tolerance in enumerate(np.geomspace(*_TOLERANCES, changes), 1):
+            rivals = [_changed(now, names, rng)]
+            if step % 1000 == 0:  # chance alone would seldom find the one place for a candidate
+                rivals += [each for name in names for each in _with_slice_of(name, now)]
+            if (found := max(map(judged, rivals)))[0] > score - tolerance * rng.expovariate(1):
+                (score, now), best = found, max(best, found)
+        # A slice that adds nothing can seem to help, as it moves the moments of the others.
+        gains = zip(best[1], self.contributions(best[1]), strict=True)
+        return _shared_out([turn for turn, gain in gains if gain > 1e-9])
 
     def gain_from(self, candidate: str, schedule: Schedule) -> float:
         """The most that one slice of a candidate adds to a schedule: what a search should seek."""
         self._known.clear()  # a search may have put other runs under this name
-        changes = [*_insertions(schedule, [candidate]), *_swaps(schedule, [candidate])]
-        return self._best(changes, 0)[0] - self.score(schedule)
-
-    def _best(self, schedules: Iterable[Schedule], slice_cost: float) -> tuple[float, Schedule]:
-        """A probation costs half as much as a slice."""
-
-        def net(schedule: Schedule) -> float:
-            parts = sum(1 if each.probation == 1 else 1.5 for each in schedule)
-            return self.score(schedule) - slice_cost * parts
-
-        usable = (each for each in schedules if min(t.share for t in each) >= self.shares[0])
-        return max(((net(each), each) for each in usable), default=(0.0, ()))
-
-    def _improved(self, start: Schedule, slice_cost: float) -> tuple[float, Schedule]:
-        """After the best single change, again and again, until none helps."""
-        score, now = self._best([start], slice_cost)
-        while True:
-            self._known.clear()
-            names = self.candidates
-            for changes in (_adjustments(now), _swaps(now, names), _insertions(now, names)):
-                if (rival := self._best(changes, slice_cost))[0] > score + 1e-5:
-                    score, now = rival
-                    break
-            else:
-                return score, now
+        return max(map(self.score, _with_slice_of(candidate, schedule))) - self.score(schedule)
 
     def _greedy(self) -> Schedule:
         """Append the slice that gains most for each evaluation (Streeter and Golovin, 2008)."""
@@ -160,48 +168,45 @@ class RunTable:
             if not any(rates.values()):
                 break
             schedule += (max(rates, key=rates.__getitem__),)
-        return _filled(schedule)
+        return _shared_out(schedule)
 
 
-def _filled(schedule: Schedule, fixed: int | None = None) -> Schedule:
-    """The longest slice but the `fixed` one takes what the others leave, or gives what they lack.
-
-    The first slice has no probation, as it has none to beat, and the last has none to hand over to.
-    """
-    last = len(schedule) - 1
-    turns = [t if 0 < k < last else t._replace(probation=1.0) for k, t in enumerate(schedule)]
-    others = [k for k in range(len(turns)) if k != fixed]
-    longest = max(others, key=lambda k: turns[k].share, default=0)
-    rest = 1 - sum(each.share for k, each in enumerate(turns) if k != longest)
-    turns[longest] = turns[longest]._replace(share=rest)
-    return tuple(turns)
+def _shared_out(turns: Sequence[Turn]) -> Schedule:
+    """With shares that sum to 1, and no probation for the first slice or the last."""
+    whole, last = sum(each.share for each in turns), len(turns) - 1
+    return tuple(
+        Turn(name, share / whole, probation if 0 < k < last else 1.0)
+        for k, (name, share, probation) in enumerate(turns)
+    )
 
 
-def _adjustments(schedule: Schedule) -> Iterator[Schedule]:
-    """With one slice left out, moved, resized, or given another probation."""
-    for k, turn in enumerate(schedule):
-        others = schedule[:k] + schedule[k + 1 :]
-        if not others:
-            return
-        yield _filled(others)
-        for place in range(len(schedule)):
-            yield _filled((*others[:place], turn, *others[place:]))
-        for factor in (0.25, 0.5, 0.8, 1, 1.25, 2, 4):
-            for probation in _PROBATIONS:
-                changed = Turn(turn.candidate, factor * turn.share, probation)
-                yield _filled((*others[:k], changed, *others[k:]), k)
+def _with_slice_of(candidate: str, schedule: Schedule) -> Iterator[Schedule]:
+    """In the place of any slice, or as a further one anywhere."""
+    for k, each in enumerate(schedule):
+        yield (*schedule[:k], each._replace(candidate=candidate), *schedule[k + 1 :])
+    for share, k in product((1, 1 / 4, 1 / 32), range(len(schedule) + 1)):
+        yield _shared_out([*schedule[:k], Turn(candidate, share), *schedule[k:]])
 
 
-def _swaps(schedule: Schedule, names: Iterable[str]) -> Iterator[Schedule]:
-    for name in names:
-        for k, each in enumerate(schedule):
-            yield (*schedule[:k], each._replace(candidate=name), *schedule[k + 1 :])
-
-
-def _insertions(schedule: Schedule, names: Iterable[str]) -> Iterator[Schedule]:
-    """With one more slice anywhere, for which the others all give way alike."""
-    for share in (1 / 2, 1 / 4, 1 / 16, 1 / 64) if len(schedule) < _MOST_SLICES else ():
-        others = tuple(each._replace(share=(1 - share) * each.share) for each in schedule)
-        for name in names:
-            for place in range(len(schedule) + 1):
-                yield (*others[:place], Turn(name, share), *others[place:])
+def _changed(schedule: Schedule, names: Sequence[str], rng: random.Random) -> Schedule:
+    """With a slice added, left out, moved, resized or otherwise changed. Perhaps twice."""
+    turns = list(schedule)
+    turn = turns.pop(place := rng.randrange(len(turns)))
+    probation, anywhere = rng.choice(_PROBATIONS), rng.randint(0, len(turns))
+    match rng.choice(["add", "drop", "move", "swap", "resize", "resize", "try", "try as long"]):
+        case "add":
+            turns.insert(anywhere, Turn(rng.choice(names), 2 ** rng.uniform(-6, 0), probation))
+        case "drop" if turns:
+            return _shared_out(turns)
+        case "move":
+            place = anywhere
+        case "swap":
+            turn = turn._replace(candidate=rng.choice(names))
+        case "resize":
+            turn = turn._replace(share=turn.share * 2 ** rng.gauss(0, 0.8))
+        case "try":
+            turn = turn._replace(probation=probation)
+        case "try as long":
+            turn = Turn(turn.candidate, turn.share * turn.probation / probation, probation)
+    turns.insert(place + rng.randint(0, 1) * (len(turns) == len(schedule)), turn)
+    return _changed(_shared_out(turns), names, rng) if rng.random() < 0.4 else _shared_out(turns)

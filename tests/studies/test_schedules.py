@@ -55,9 +55,10 @@ def test_what_a_candidate_leaves_by_ending_early_goes_to_the_next():
 
 
 def test_a_quick_specialist_goes_before_a_slow_generalist():
-    quick, slow, useless = solves_at(1 / 32, 2), solves_at(0.5, 0.5), solves_at(2, 2)
+    quick, useless = solves_at(*[1 / 16, 2] * 20), solves_at(*[2] * 40)
+    slow = solves_at(*np.linspace(0.2, 0.8, 40))
     first, second = table_of({"slow": slow, "useless": useless, "quick": quick}).build()
-    assert (first.candidate, first.share) == ("quick", 1 / 32)
+    assert (first.candidate, first.share) == ("quick", pytest.approx(1 / 16, rel=0.1))
     assert second.candidate == "slow"
 
 

@@ -84,7 +84,7 @@ def test_with_noise_it_finds_the_spheres_centre():
         vectorized=True,
         seed=1,
     )
-    assert np.sum((result.x - 1) ** 2) < 0.03
+    assert np.sum((result.x - 1) ** 2) < 0.01
 
 
 def test_a_last_local_search_leaves_the_population_before_it_in_the_result():
@@ -112,9 +112,7 @@ def test_the_build_takes_a_line_search_where_only_that_solves(tmp_path, monkeypa
     monkeypatch.setattr(tables, "STORE", tmp_path)
     chosen = [Case("bbob", 24 * k + f - 1, 8) for f in (3, 10) for k in range(3)]
     monkeypatch.setattr(build, "cases", lambda *_, **__: chosen)
-    untuned = candidates.untuned()
-    bases = (untuned[k].keys for k in (candidates.IPOP, candidates.QUASI_NEWTON, candidates.MODEL))
-    pool = {k: v for k, v in candidates.variants(*bases).items() if "search" in k}
+    pool = {name: each for name, each in candidates.untuned().items() if "search" in name}
     (built,) = build.classes_of(pool, [(8, build.Ground((8,), 1, 0, 500), {None: 500})])
     assert "a line search" in [each["run"] for each in built["slices"][:-1]]
     others = [each for each in built["slices"] if "quasi-Newton" in each["run"]]

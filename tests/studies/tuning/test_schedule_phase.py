@@ -46,7 +46,8 @@ def test_the_schedule_joins_two_solvers_and_wins(tmp_path, registry):
     assert {each["name"].split()[0] for each in built["slices"]} == {"odd", "even"}
     # The first slice is as short as a slice may be, which is 8 evaluations. It solves half of the
     # instances at once, and the second solves the rest for what is left of the budget.
-    assert [each["evaluations"] for each in built["slices"]] == ["12.5%", "87.5%"]
+    lengths = [float(each["evaluations"].rstrip("%")) / 100 * BUDGET for each in built["slices"]]
+    assert np.round(lengths).tolist() == [8, 56]
     gains = [each["gain"] for each in built["slices"]]
     assert gains == pytest.approx([0.5, 0.5 * 0.875], abs=0.07)
     assert study.summary["test"]["winner"]["aocc"] >= 0.5 + 0.5 * 0.875 - 1e-9

@@ -13,10 +13,10 @@ def started(study):
     return [each["config"] for each in firsts if each["origin"] == "start"]
 
 
-def test_no_sdis_has_more_than_two_fifths_of_the_starts(study):
+def test_no_sdis_has_more_than_a_third_of_the_starts(study):
     counts = Counter(each["sdis"] for each in started(study))
-    assert len(counts) >= 6
-    assert max(counts.values()) <= 0.4 * counts.total()
+    assert len(counts) >= 8
+    assert max(counts.values()) <= counts.total() / 3
 
 
 def test_the_space_of_all_starts_from_every_algorithm(tmp_path, registry):

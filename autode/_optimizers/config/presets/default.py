@@ -48,8 +48,8 @@ def default_for(facts: Facts) -> Keys:
         return fitted([whole], facts)
     kinds = {
         "noisy": facts.noisy,
-        "batched": facts.batch_size > 1,
         "integers": facts.integers,
+        "batched": facts.batch_size > 1,
         "plain": True,
     }
     slices = next(
@@ -69,11 +69,12 @@ def fitted(slices: Sequence[Keys], facts: Facts) -> Keys:
 
     Each slice's `evaluations` is a share of the budget. One that would be too short is left out.
     """
-    batch, longest = facts.batch_size, max(slices, key=lambda each: each["evaluations"])
-    kept = []
+    # A slice with `starts` mostly ends early, and leaves its share to the others.
+    lasting = [each["evaluations"] for each in slices if "starts" not in each]
+    batch, kept = facts.batch_size, []
     for each in slices:
-        length = max(round(each["evaluations"] * facts.budget), 1)
-        if length >= _LEAST_ROUNDS * batch or each is longest:
+        length = math.ceil(min(each["evaluations"] / sum(lasting), 1) * facts.budget)
+        if length >= _LEAST_ROUNDS * batch or each["evaluations"] == max(lasting):
             changes: Keys = {"evaluations": f"{each['evaluations']:%}"}
             changes |= _in_batches(each, facts, length) if batch > 1 else {}
             changes |= {k: v for k, v in _FOR_INTEGERS.items() if facts.integers and k in each}

@@ -32,7 +32,7 @@ from autode._studies.tuning.phases import Assessment, AssessmentSizes, Phase, Su
 
 _WARPS = (3.0, 6.0)  # decades, for users' boxes, which are often far too wide
 _TYPICAL_CANDIDATES, _TYPICAL_VARIANTS = 45, 12
-_LEAST_SHARE, _LEAST_EVALUATIONS = 1 / 512, 8
+_LEAST_SHARE, _LEAST_EVALUATIONS = 1 / 2048, 2  # of the curves; a slice has four times as many
 _SLICE_COSTS = (0.002, 0.02)  # what a slice must add, in a bold schedule and in a cautious one
 _STRETCH = 2.0
 _DECADES = 20  # between the errors of a solved problem and of the worst run
