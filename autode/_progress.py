@@ -1,6 +1,7 @@
 """The one progress bar of tuning, sweeps and the rest."""
 
 import math
+import signal
 import threading
 import time
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ from rich.table import Column
 from autode._terminal import say
 
 _SECONDS_BETWEEN_LOG_LINES = 15.0
+_SECONDS_A_TICK = 0.5
 _ON_TERMINAL = threading.Lock()
 
 
@@ -62,6 +64,23 @@ class ProgressBar:
 
 
 @contextmanager
+def _ticking(progress: Progress) -> Iterator[None]:
+    """An alarm redraws a bar that has no thread, unless the program uses alarms itself."""
+    is_main = threading.current_thread() is threading.main_thread()
+    is_free = hasattr(signal, "setitimer") and signal.getsignal(signal.SIGALRM) == signal.SIG_DFL
+    if progress.live.auto_refresh or not (is_main and is_free):
+        yield
+        return
+    signal.signal(signal.SIGALRM, lambda *_: progress.refresh())
+    earlier = signal.setitimer(signal.ITIMER_REAL, _SECONDS_A_TICK, _SECONDS_A_TICK)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, *earlier)
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+
+
+@contextmanager
 def progress_bar(
     description: str,
     total: int | None,
@@ -70,7 +89,7 @@ def progress_bar(
     enabled: bool = True,
     threaded: bool = True,
 ) -> Iterator[ProgressBar]:
-    """Unless it is `threaded`, it moves only on `advance`, and the process is safe to fork.
+    """Unless it is `threaded`, it shows the time so far, and the process is safe to fork.
 
     A bar that begins while another is on the terminal stays hidden.
     """
@@ -79,7 +98,7 @@ def progress_bar(
         "{task.description}", markup=False, table_column=Column(no_wrap=True, max_width=30)
     )
     left = TimeRemainingColumn(compact=True, elapsed_when_finished=True)
-    clock = left if total else TimeElapsedColumn()
+    clock = left if total and threaded else TimeElapsedColumn()
     # The status gets whatever width is left, and runs on below if that is too little.
     rest = Column(overflow="fold", ratio=1)
     status = TextColumn("{task.fields[status]}", markup=False, table_column=rest)
@@ -89,7 +108,7 @@ def progress_bar(
     if not enabled or _ON_TERMINAL.locked():
         yield ProgressBar(progress, logged=False)
     elif console.is_terminal or console.is_jupyter:
-        with _ON_TERMINAL, progress:
+        with _ON_TERMINAL, progress, _ticking(progress):
             yield ProgressBar(progress, logged=False)
     else:
         yield (bar := ProgressBar(progress, logged=True))

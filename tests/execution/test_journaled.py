@@ -1,6 +1,7 @@
 import io
+import signal
 from concurrent.futures import ThreadPoolExecutor
-from threading import Event
+from threading import Event, active_count
 
 import pytest
 from rich.console import Console
@@ -12,7 +13,7 @@ from autode._progress import progress_bar
 from autode._record import Journal
 from autode._record.measures import MEASURED
 from autode._record.runs import RecordedRun
-from tests.execution.support import task
+from tests.execution.support import task, until
 
 TASKS = {f"key {seed}": task(seed=seed) for seed in range(20)}
 
@@ -86,3 +87,18 @@ def test_progress_in_a_narrow_terminal_shows_every_word_whole(monkeypatch, total
     lines = Text.from_ansi(screen.getvalue()).plain.splitlines()
     assert set(status.split()) <= set(" ".join(lines).split())
     assert max(map(len, lines)) < 78
+
+
+def test_a_bar_without_a_thread_moves_between_its_steps(monkeypatch):
+    screen, threads = io.StringIO(), active_count()
+    console = Console(file=screen, force_terminal=True, _environ={"TERM": "xterm"})
+    monkeypatch.setattr(progress_module, "Console", lambda stderr: console)
+    monkeypatch.setattr(progress_module, "_SECONDS_A_TICK", 0.02)
+    handler = signal.signal(signal.SIGALRM, signal.SIG_DFL)  # pytest-timeout may have set one
+    try:
+        with progress_bar("Compiling", 5, threaded=False):
+            until(lambda: screen.getvalue().count("Compiling") > 3, seconds=10)
+            assert active_count() <= threads
+        assert signal.getsignal(signal.SIGALRM) == signal.SIG_DFL
+    finally:
+        signal.signal(signal.SIGALRM, handler)
