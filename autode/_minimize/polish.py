@@ -186,7 +186,8 @@ class FeasibleRegion(Projection):
     def linearised(self, x: np.ndarray) -> tuple[np.ndarray, Inequalities]:
         """The constraints' slopes at `x`, and the limits on a step from there."""
         values = self._values(x[np.newaxis])
-        (slopes,) = self._slopes(x[np.newaxis], values)
+        near, far = (self._slopes(x[np.newaxis], values, k * _DIFFERENCE)[0] for k in (1, 2))
+        slopes = 2 * near - far  # of second order, as many limits may meet at a small angle
         return slopes, self._inequalities(x, values[0], slopes, 0)
 
     def in_users_units(self, gradient: np.ndarray, x: np.ndarray) -> np.ndarray:

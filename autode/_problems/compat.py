@@ -20,7 +20,7 @@ _SUITE_FIELDS = ("_objectives", "description", "functions", "groups", "knows_opt
 
 def version_1_key(suite: object, source: str | None) -> str | None:
     """None if that release could not have stored a study of it. `source` is its file's digest."""
-    from autode._compiled.cache import digest  # which keys of plugins hold fixed too
+    from autode._compiled.cache import digest  # stored studies are found by its exact value
 
     try:
         return digest(_opened((source, suite), set()))[:16]

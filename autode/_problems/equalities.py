@@ -77,7 +77,7 @@ class Projection:
             if not len(rows := np.flatnonzero(broken.any(axis=1) & hopeful)):
                 break
             if len(renewed := rows[stale[rows]]):
-                slopes[renewed] = self._slopes(points[renewed], values[renewed])
+                slopes[renewed] = self._slopes(points[renewed], values[renewed], _DIFFERENCE)
             start, before = points[rows], values[rows]
             with np.errstate(all="ignore"):
                 steps = self._steps(held[rows], start, before, slopes[rows], setbacks[rows])
@@ -111,10 +111,10 @@ class Projection:
     def _distances(self, values: np.ndarray) -> np.ndarray:
         return (abs(self._gaps(values)) / self._typical).sum(axis=1)
 
-    def _slopes(self, points: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """The Jacobian at each point, from forward differences."""
+    def _slopes(self, points: np.ndarray, values: np.ndarray, share: float) -> np.ndarray:
+        """The Jacobian at each point, from forward differences over this share of each variable."""
         box, constraints = self._box, self._constraints
-        lengths = max(_DIFFERENCE, constraints.rounding**0.5) * box.local_units(points)
+        lengths = max(share, constraints.rounding**0.5) * box.local_units(points)
         if constraints.has_tiny_side:  # so the variables may be tiny too
             shorter = np.minimum(lengths, 1e-3 * abs(points))
             lengths = np.where(box.log | (points == 0), lengths, shorter)
