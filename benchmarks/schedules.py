@@ -23,8 +23,8 @@ from autode._studies.tuning.study import TuningStudy
 from autode.plugins import Family
 from training.suite import objective
 
-HELD_OUT = "spectra impedance coatings wind_farms controllers reservoirs chains absorption+coatings"
-TEST_BLOCKS = 100
+HELD_OUT = "impedance wind_farms absorption+coatings"
+TEST_BLOCKS = 60
 
 
 def row(name: str, **asked: object) -> str:

@@ -4,9 +4,10 @@ ConfigSpace 1.2.2 answers differently for vectors than for values: `CLAUSE_LE` i
 `NEQ` holds for an inactive parent. So conditions and forbidden clauses are evaluated here.
 """
 
-import copy
+import json
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -83,9 +84,16 @@ def operators_in(definition: Definition, registry: Registry) -> set[str]:
 
 
 def build(definition: Definition, name: str = "autode") -> "ConfigurationSpace":
+    """Do not change the result. It is shared, as ConfigSpace takes a second over a large space."""
+    return _built(json.dumps(definition), name)
+
+
+@lru_cache(maxsize=4)
+def _built(text: str, name: str) -> "ConfigurationSpace":
     from ConfigSpace import ConfigurationSpace
     from ConfigSpace.exceptions import ForbiddenValueError
 
+    definition = json.loads(text)
     clauses = definition["forbiddens"]  # an exported space already has those that autode adds
     distinct = [each for k, each in enumerate(clauses) if each not in clauses[:k]]
     serialised = definition | {
@@ -93,7 +101,7 @@ def build(definition: Definition, name: str = "autode") -> "ConfigurationSpace":
         "forbiddens": list(map(_with_strict_orders, distinct)),
     }
     try:
-        return ConfigurationSpace.from_serialized_dict(copy.deepcopy(serialised) | {"name": name})
+        return ConfigurationSpace.from_serialized_dict(serialised | {"name": name})
     except ForbiddenValueError as error:
         raise UsageError(
             f"The space {name} forbids its own default configuration ({error}). "
