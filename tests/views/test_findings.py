@@ -135,8 +135,8 @@ def test_the_terminal_and_the_report_open_with_the_same_lines(study, capsys):
     ("verdict", "ratio", "words"),
     [
         ("better", 1.25, "helped: +0.100 AOCC and 20% fewer evaluations against the best untuned"),
-        ("undecided", 0.8, "is not shown to help: +0.100 AOCC and 25% more evaluations"),
-        ("worse", 0.25, "did harm: +0.100 AOCC and 4.0 times as many evaluations"),
+        ("undecided", 0.8, "is not shown to help: +0.100 AOCC but 25% more evaluations"),
+        ("worse", 0.25, "did harm: +0.100 AOCC but 4.0 times as many evaluations"),
     ],
 )
 def test_a_slower_winner_is_called_slower(study, verdict, ratio, words):

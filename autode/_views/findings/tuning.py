@@ -184,7 +184,9 @@ def _lead(study: TunedStudy, key: str) -> str:
     if " of " in unit:  # as in "decades of error", where a plus sign would read as a loss
         text = f"{abs(gain):.2f} {unit.replace('of', 'less' if gain >= 0 else 'more', 1)}"
         text = text if round(gain, 2) else "no gain"
-    return f"{listed(filter(None, [text, _effort(row)]))} against {words.rival_name(key)}"
+    if effort := _effort(row):
+        text += f" {'and' if ('fewer' in effort) == (gain >= 0) else 'but'} {effort}"
+    return f"{text} against {words.rival_name(key)}"
 
 
 def _effort(rival: Tested) -> str:
