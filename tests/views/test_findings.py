@@ -53,6 +53,7 @@ def summary():
     ("verdicts", "words"),
     [
         ("equivalent equivalent", "It hardly matters here: of 1 other, 1 does as well"),
+        ("equivalent equivalent equivalent", "It hardly matters here: all 2 others do as well"),
         ("equivalent undecided", "These runs cannot tell whether it matters"),
         (
             "undecided undecided worse",

@@ -147,6 +147,8 @@ def sdis_line(summary: Summary) -> str:
         answer, first = "It matters", "worse"
     elif len(groups["undecided"]) > len(groups["as well"] + groups["slightly worse"]):
         answer, first = "These runs cannot tell whether it matters", "undecided"
+    if len(groups["as well"]) == len(others) > 1:
+        return f"{own}. {answer}: all {len(others)} others do as well"
     counts = []
     for kind, names in ({first: groups[first]} | groups).items():
         verb = (("does", "do") if kind == "as well" else ("is", "are"))[len(names) > 1]
