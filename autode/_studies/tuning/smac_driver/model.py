@@ -84,7 +84,7 @@ class MixedProcess(AbstractModel):
 
     def _begin(self, rows: np.ndarray) -> None:
         weights = np.where(self._space.categorical, _CHOICE_WEIGHT, _NUMBER_WEIGHT)
-        usual = np.mean((~np.isnan(rows) & self._space.varies) @ weights)
+        usual = np.mean((~np.isnan(rows) & self._space.varies) @ weights) or 1.0  # if none varies
         # The logarithms of the weights, the kernel's variance, and the variance that it misses.
         self._prior = np.log([*weights * _TOTAL_WEIGHT / usual, 1.0, 0.03])
         self._logs = self._prior.copy()
