@@ -49,7 +49,7 @@ from autode._studies.tuning.starts import starting_points
 
 HERE = Path(__file__).resolve().parent
 RELEASE = "86e7e2f"
-HELD_OUT = "3@300n@5,4@1000n@2,5@1000n@2"  # the search was developed on groups 1 and 2
+SCENARIOS = "3@300n@5,4@100n@10,5@1000n@2"  # the search was developed on groups 1 to 3
 FINALISTS, SELECTION_BLOCKS, TEST_BLOCKS = 9, 30, 100
 JUDGES_SEED = 12345
 TPE_BLOCKS = 5
@@ -301,7 +301,7 @@ def result(text: str, scenario: Scenario, tuner: str, seed: int, keep: Path | No
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--scenarios", default=HELD_OUT, help="each as GROUP@BUDGET@DIMENSION")
+    parser.add_argument("--scenarios", default=SCENARIOS, help="each as GROUP@BUDGET@DIMENSION")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--trials", type=int, default=1000, help="the evaluations, in whole trials")

@@ -73,7 +73,7 @@ def test_one_configuration_is_no_gain_over_itself_and_the_command_says_so(cli, t
     assert outcome.code == 0
     said = " ".join(outcome.out.split())  # the terminal wraps its sentences
     assert "40 trials of 1 configuration; the space had nothing left to try" in said
-    assert "equivalent to classic DE (+0.000" in said
+    assert "equivalent to classic DE: +0.000" in said
     assert "The search added nothing" in said
     assert "L-SHADE" in outcome.out
     assert str(tmp_path.joinpath("runs", "one", "best.json").relative_to(tmp_path)) in outcome.out
