@@ -13,7 +13,7 @@ from autode._optimizers.config import ConfigLike, budget_for, resolve
 from autode._optimizers.config.presets import Facts
 from autode._plugins.registry import plugins_in_scope
 from autode._problems.suite import whole_number
-from autode._record import safe_name
+from autode._record import StudyFolder, safe_name
 from autode._record.sweeps import LEAST_BIAS_RUNS, SweepPlan
 from autode._record.tuning import StoredConfig
 from autode._studies.sweeps.planning import MAX_RUNS, plan_experiments, short_digest
@@ -115,6 +115,7 @@ def sweep(options: SweepOptions) -> "SweepResult":
 
 
 def run_sweep(plan: SweepPlan, name: str, place: Workplace, kind: str = "sweep") -> "SweepResult":
+    StudyFolder.location(place.out, name)  # which refuses a bad name before `out` is made
     check(place)
     work = Sweep(plan, name, place)
     with opened(place, name, kind, work.identity) as folder:

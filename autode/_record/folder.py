@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import platform
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
@@ -80,7 +81,7 @@ class StudyFolder:
         return cls.read(path) if (path / MANIFEST).is_file() else None
 
     @staticmethod
-    def location(out: str | Path, name: str) -> Path:
+    def location(out: str | os.PathLike[str], name: str) -> Path:
         if name.lower().startswith(("mlflow.db", "mlflow-artifacts")):
             raise UsageError(f"The study name {name!r} is taken by MLflow's files. Choose another.")
         return Path(out).expanduser() / checked_name(name)
