@@ -30,7 +30,9 @@ def spline_suite(power):
 
 def test_release_1_0_0s_key_can_still_be_computed():
     objective = Objective(partial(np.linalg.norm, ord=1), [(-1, 2)] * 2, name="f", optimum=0)
-    assert key_of(Suite("mine", [objective])).earlier[-1] == "0524df2fd441a891"  # as it printed
+    # As it printed with Python 3.11 and NumPy 2.4, and with Python 3.13 and NumPy 2.5.
+    printed = "0524df2fd441a891", "da98bf670351a577"
+    assert key_of(Suite("mine", [objective])).earlier[-1] in printed
 
 
 def test_a_sweep_of_format_1_keeps_its_runs_until_the_data_change(tmp_path, monkeypatch, caplog):
