@@ -26,13 +26,13 @@ test: .venv/installed-test
 test-platforms: test-on-3.12 test-on-3.13 test-lowest
 
 test-on-%:
-	$(UV) venv --quiet --allow-existing --python $* .venv-$*
+	$(UV) venv --quiet --seed --allow-existing --python $* .venv-$*
 	$(UV) pip install --quiet --python ./.venv-$* --editable ".[test]"
 	$(call run_tests,.venv-$*/bin)
 
 # The lowest version of each dependency that pyproject.toml allows. Test tools may be the newest.
 test-lowest:
-	$(UV) venv --quiet --allow-existing --python 3.11 .venv-lowest
+	$(UV) venv --quiet --seed --allow-existing --python 3.11 .venv-lowest
 	$(UV) pip compile --quiet --python ./.venv-lowest --resolution lowest-direct pyproject.toml \
 		--output-file .venv-lowest/lowest.txt
 	$(UV) pip install --quiet --python ./.venv-lowest --constraint .venv-lowest/lowest.txt \
